@@ -1,0 +1,185 @@
+"""Every message of protocol version 1. The order of the fields is their order on the wire."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+Pair = tuple[float, float]
+Gain = tuple[Pair, Pair]
+
+MAX_FIELDS = 32  # that a law may add to its share
+MAX_FIELD_NAME = 32
+MAX_MAGNITUDE = 1e12  # of a shared number or a setpoint, so that sums and false data stay finite
+
+
+class Hello(NamedTuple):
+    """A member asks to join. It keeps asking afterwards, which is its heartbeat."""
+
+    session: str  # random, for the life of the process
+    epoch: str  # of the plant that welcomed it, or ""
+    revision: int  # of the wiring that the switchboard holds; 0 from others
+    dropped: int  # bad messages that it has dropped
+
+
+class Welcome(NamedTuple):
+    session: str
+    epoch: str  # random, for the life of the plant
+    settings: Mapping[str, Any]
+
+
+class Dismiss(NamedTuple):
+    session: str
+    cause: Literal["finished", "interrupted", "killed", "refused"]
+    text: str
+
+
+class Failure(NamedTuple):
+    """A member cannot go on, and says why."""
+
+    session: str
+    text: str
+
+
+class Measurement(NamedTuple):
+    tick: int
+    since: int  # the tick at which this inverter last came under control; a law starts afresh when it changes
+    p_mw: float
+    q_mvar: float
+    angle_rad: float
+    voltage_pu: float
+    nominal_p_mw: float
+    nominal_q_mvar: float
+
+
+class Share(NamedTuple):
+    """An inverter's normalised power, S = (P/P*, Q/Q*), and any fields that its law adds."""
+
+    bus: int
+    tick: int
+    p: float
+    q: float
+    fields: Mapping[str, float]
+
+
+class Inbox(NamedTuple):
+    tick: int
+    shares: tuple[Share, ...]
+    gone: tuple[int, ...]  # neighbours that are unplugged or in another island
+    offset: Pair | None  # from the tertiary coordinator
+
+
+class Setpoint(NamedTuple):
+    """The answer to the measurement of `tick`: the voltage for the next one."""
+
+    tick: int
+    angle_rad: float
+    voltage_pu: float
+    frequency_hz: float
+
+
+class Tick(NamedTuple):
+    tick: int
+    revision: int
+
+
+class LinkState(NamedTuple):
+    """One direction of a link, with the faults in force on it."""
+
+    source: int
+    target: int
+    down: bool = False
+    partitioned: bool = False
+    delay_s: float = 0.0
+    jitter_s: float = 0.0
+    loss: float = 0.0
+    burst_s: float = 0.0
+    duplicate: float = 0.0
+    bias: Pair = (0.0, 0.0)
+    scale: Pair = (1.0, 1.0)
+    freeze: bool = False
+    false_from: int = 0  # data is falsified from this tick...
+    false_until: int = 0  # ...up to, but not at, this one
+
+    @property
+    def cut(self) -> bool:
+        return self.down or self.partitioned
+
+
+class Wiring(NamedTuple):
+    """All that the switchboard must know. It is sent whole, so a restarted switchboard loses no fault."""
+
+    revision: int
+    links: tuple[LinkState, ...]
+    islands: tuple[tuple[int, ...], ...]  # the online inverters of each electrical island
+    active: tuple[int, ...]  # those of them that have a running agent
+
+
+class Survey(NamedTuple):
+    """For each island whose communication graph has split: the shares in each of its parts."""
+
+    tick: int
+    islands: tuple[tuple[tuple[Share, ...], ...], ...]
+
+
+class Offsets(NamedTuple):
+    tick: int  # of the survey that it answers
+    offsets: tuple[tuple[int, float, float], ...]  # bus, p, q
+
+
+class Command(NamedTuple):
+    id: str
+    event: Mapping[str, Any]  # an [[event]] table without `at_s`
+
+
+class Reply(NamedTuple):
+    id: str
+    tick: int
+    time_s: float
+    refusal: str  # "" if the event took effect
+
+
+class AgentSettings(NamedTuple):
+    """What an agent is told when it joins."""
+
+    bus: int
+    lockstep: bool
+    step_s: float
+    seed: int
+    neighbours: tuple[int, ...]
+    stale_after_s: float
+    gain: Gain
+    frequency_hz: float
+    frequency_limit_hz: float
+    ramp_pu_per_s: float
+    voltage_pu: float
+    voltage_band_pu: Pair
+    law: str  # a label to compare with the agent's own law: never imported
+    parameters: Mapping[str, Any]
+
+
+class SwitchboardSettings(NamedTuple):
+    lockstep: bool
+    step_s: float
+    seed: int
+    survey_ticks: int  # between surveys for the coordinator; 0 without one
+
+
+class CoordinatorSettings(NamedTuple):
+    weight: float
+
+
+Message = (
+    Hello
+    | Welcome
+    | Dismiss
+    | Failure
+    | Measurement
+    | Share
+    | Inbox
+    | Setpoint
+    | Tick
+    | Wiring
+    | Survey
+    | Offsets
+    | Command
+    | Reply
+)

@@ -1,0 +1,86 @@
+"""The command line and the life cycle that every process of a run shares.
+
+It uses argparse because an agent must stay small: the CLI library would add half to its memory.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import uvloop
+
+from .endpoint import Endpoint, parse_endpoint
+from .errors import BrokerError
+from .topics import Topics
+
+log = logging.getLogger("droopless")
+_ORPHAN_GRACE_S = 30  # for a process whose launcher has gone, to write its results
+
+
+class Service(Protocol):
+    name: str
+
+    async def run(self) -> int: ...
+
+    def stop(self) -> None: ...
+
+
+def parser_for(role: str, description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog=f"droopless {role}",
+        description=description,
+        epilog="The login comes from DROOPLESS_USERNAME, and DROOPLESS_PASSWORD or DROOPLESS_PASSWORD_FILE.",
+    )
+    parser.add_argument("--broker", required=True, metavar="URL", help="mqtt://host:port or mqtts://host:port")
+    parser.add_argument("--name", required=True, help="the run's name, the same in all its processes")
+    parser.add_argument("--ca-file", metavar="PEM", help="the authority that signed the broker's certificate")
+    parser.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
+    return parser
+
+
+def serve(
+    parser: argparse.ArgumentParser,
+    argv: Sequence[str] | None,
+    build: Callable[[argparse.Namespace, Endpoint, Topics], Service],
+) -> int:
+    """Runs the service that `build` makes until it ends or is told to, and returns the exit status."""
+    options = parser.parse_args(argv)
+
+    async def main() -> int:
+        service = build(options, parse_endpoint(options.broker, options.ca_file), Topics(options.name))
+        prefix = "" if options.supervised else f"%(asctime)s {service.name}: "
+        logging.basicConfig(level=logging.ERROR if options.supervised else logging.INFO, format=prefix + "%(message)s")
+        stop_on_request(service.stop, supervised=options.supervised)
+        return await service.run()
+
+    try:
+        return uvloop.run(main())
+    except BrokerError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def stop_on_request(stop: Callable[[], None], *, supervised: bool) -> None:
+    """Calls `stop` on SIGINT and SIGTERM and, under a launcher, when the launcher's end of stdin closes."""
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, stop)
+    if supervised:
+        import threading
+
+        def watch() -> None:  # a thread, so that a law stuck in a loop cannot leave an orphan
+            while os.read(0, 1024):
+                pass
+            signal.alarm(_ORPHAN_GRACE_S)
+            with contextlib.suppress(RuntimeError):  # the loop has already closed
+                loop.call_soon_threadsafe(stop)
+
+        threading.Thread(target=watch, name="launcher-watch", daemon=True).start()
