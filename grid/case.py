@@ -83,7 +83,7 @@ class Case:
 
     @cached_property
     def shift_rad(self) -> Floats:
-        return np.radians(np.array([branch.shift_deg for branch in self.branches], dtype=float))
+        return np.asarray(np.radians([branch.shift_deg for branch in self.branches]), dtype=np.float64)
 
     @cached_property
     def load_pu(self) -> Complexes:

@@ -22,7 +22,8 @@ class Demand:
         return cls(-generation, load.copy()) if constant_impedance else cls(load - generation, np.zeros_like(load))
 
     def at(self, voltage: Complexes) -> Complexes:
-        return self.power + self.impedance * np.abs(voltage) ** 2
+        drawn: Complexes = self.power + self.impedance * np.abs(voltage) ** 2
+        return drawn
 
     def scaled(self, factor: float) -> "Demand":
         return Demand(self.power * factor, self.impedance * factor)

@@ -29,6 +29,10 @@ def decode(payload: bytes) -> Message:
     if len(payload) > MAX_PAYLOAD:
         raise BadMessageError("oversized")
     try:
+        if len(payload) > _SMALL_PAYLOAD:  # unpacking would first allocate all that nested arrays claim to hold
+            walker = msgpack.Unpacker()
+            walker.feed(payload)
+            walker.skip()
         items = msgpack.unpackb(payload, use_list=False)
         if type(items) is not tuple or type(items[0]) is not int:
             raise BadMessageError("malformed")
@@ -45,8 +49,9 @@ def decode(payload: bytes) -> Message:
 
 def read_settings(record: type[_Record], settings: Mapping[str, Any]) -> _Record:
     """The map in a Welcome as a checked record. Keys that this version does not know are ignored."""
+    hint: Any = record
     try:
-        checked: _Record = _checker(record)(tuple(settings[name] for name in get_type_hints(record)))
+        checked: _Record = _checker(hint)(tuple(settings[name] for name in get_type_hints(record)))
     except (ValueError, TypeError, KeyError):
         raise BadMessageError("malformed") from None
     return checked

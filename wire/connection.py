@@ -193,8 +193,7 @@ class _Session(asyncio.Protocol):
                 return
             if not self.transport.is_closing():
                 self.transport.write(packets.PING)
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._closed.wait(), _PING_S)
+            await self._wait_closed(_PING_S)
         if self._crash:
             raise self._crash
 
@@ -203,7 +202,12 @@ class _Session(asyncio.Protocol):
         try:
             if not self.transport.is_closing():
                 self.transport.write(packets.DISCONNECT)
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._closed.wait(), 0.5)
+                await self._wait_closed(0.5)
         finally:
             self.transport.abort()
+
+    async def _wait_closed(self, most_s: float) -> None:
+        # Not wait_for, which in Python 3.11 swallows a cancellation that comes as the connection closes.
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(most_s):
+                await self._closed.wait()

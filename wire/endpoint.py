@@ -59,7 +59,8 @@ def parse_endpoint(url: str, ca_file: str | os.PathLike[str] | None = None) -> E
         (parts.hostname or "").encode("idna")
     except ValueError:
         raise BrokerError(f"the broker's address has a bad host or port: {form}") from None
-    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or parts.path.strip("/"):
+    surplus = parts.path.strip("/") or parts.query or parts.fragment
+    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or port == 0 or surplus:
         raise BrokerError(f"the broker's address is not understood: {form}")
     if parts.password is not None:
         raise BrokerError(

@@ -22,7 +22,7 @@ def _packet(first_byte: int, body: bytes) -> bytes:
     while size > 127:
         head.append(size & 127 | 128)
         size >>= 7
-    return b"%b%c%b" % (head, size, body)
+    return b"%b%c%b" % (bytes(head), size, body)
 
 
 def connect(client_id: str, username: str | None, password: str | None, keepalive_s: int) -> bytes:
