@@ -25,7 +25,9 @@ from amqtt.errors import BrokerError
 
 from ..wire import packets
 from ..wire.topics import Rights
-from .mosquitto import MAX_PACKET, MAX_QUEUED
+from .mosquitto import MAX_PACKET
+
+_MAX_QUEUED = 4 * MAX_PACKET  # bytes held for a client that does not read
 
 
 class _Reader(StreamReaderAdapter):  # type: ignore[misc]
@@ -43,7 +45,7 @@ class _Reader(StreamReaderAdapter):  # type: ignore[misc]
 class _Writer(StreamWriterAdapter):  # type: ignore[misc]
     def offer(self, packet: bytes) -> None:
         transport = self._writer.transport
-        if not (self.is_closed or transport.is_closing()) and transport.get_write_buffer_size() < MAX_QUEUED:
+        if not (self.is_closed or transport.is_closing()) and transport.get_write_buffer_size() < _MAX_QUEUED:
             transport.write(packet)
 
 

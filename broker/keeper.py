@@ -1,9 +1,10 @@
 """Outlives a launcher that is killed outright, to end its broker and remove its secrets.
 
-    python -P -m droopless.broker.keeper FOLDER
+    python -P -m droopless.broker.keeper FOLDER LOG
 
 Each line on stdin is a command as a JSON array, which replaces the running one. The keeper answers with its process
 id, and later with the line `exit STATUS`. At the end of stdin it ends the command and removes FOLDER.
+The command's output goes to the file LOG.
 """
 
 import contextlib
@@ -16,12 +17,10 @@ import sys
 import threading
 from pathlib import Path
 
-LOG_NAME = "broker.log"
-
 
 class _Child:
-    def __init__(self, command: list[str], folder: Path) -> None:
-        with (folder / LOG_NAME).open("wb") as log:
+    def __init__(self, command: list[str], log_file: Path) -> None:
+        with log_file.open("wb") as log:
             self._process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         _say(str(self._process.pid))
         self._watcher = threading.Thread(target=lambda: _say(f"exit {self._process.wait()}"), daemon=True)
@@ -37,7 +36,7 @@ def _say(line: str) -> None:
         os.write(1, f"{line}\n".encode())
 
 
-def keep(folder: Path) -> None:
+def keep(folder: Path, log_file: Path) -> None:
     child = None
     try:
         for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
@@ -46,7 +45,7 @@ def keep(folder: Path) -> None:
             if child:
                 child.end()
             try:
-                child = _Child(json.loads(line), folder)
+                child = _Child(json.loads(line), log_file)
             except OSError as error:
                 _say(f"error {error.strerror}")
     finally:
@@ -56,4 +55,4 @@ def keep(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    keep(Path(sys.argv[1]))
+    keep(Path(sys.argv[1]), Path(sys.argv[2]))

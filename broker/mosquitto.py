@@ -12,7 +12,6 @@ from ..wire.errors import BrokerError
 from ..wire.topics import Rights
 
 MAX_PACKET = MAX_PAYLOAD + 1024  # bytes, with the topic and the header
-MAX_QUEUED = 4 * MAX_PAYLOAD  # bytes held for a client that does not read
 _SBIN = ("/usr/local/sbin", "/usr/sbin", "/sbin", "/opt/homebrew/sbin")  # seldom on a user's PATH
 _ROUNDS = 101  # as mosquitto_passwd 2.0 uses; our passwords are random, so more would only slow the start
 
@@ -62,7 +61,7 @@ def config_text(
             "set_tcp_nodelay true",
             f"max_packet_size {MAX_PACKET}",
             "max_queued_messages 10000",
-            f"max_queued_bytes {MAX_QUEUED}",
+            f"memory_limit {1 << 30}",  # at QoS 0 a queue is bounded in messages, whatever their size
             "sys_interval 0",
             "connection_messages false",
             "log_dest stderr",

@@ -23,6 +23,7 @@ from ..wire.topics import Rights
 from .mosquitto import acl_text, config_text, find_mosquitto, password_text
 
 _HOST = "127.0.0.1"
+_LOG = "broker.log"
 _START_TIMEOUT_S = 30.0
 _PORT_ATTEMPTS = 3  # another program may take a free port before the broker binds it
 _REMEDY = {"mosquitto": "use --broker embedded", "embedded": "install Mosquitto, or name a broker with --broker"}
@@ -62,7 +63,7 @@ class PrivateBroker:
                 cleanup.callback(shutil.rmtree, self.folder, ignore_errors=True)
                 # Before any secret is written, and in its own session, where Ctrl-C does not reach.
                 self._keeper = await asyncio.create_subprocess_exec(
-                    *_module("keeper", self.folder), stdin=PIPE, stdout=PIPE, start_new_session=True
+                    *_module("keeper", self.folder, self.folder / _LOG), stdin=PIPE, stdout=PIPE, start_new_session=True
                 )
                 cleanup.push_async_callback(self._stop)
                 await self._start_either(program)
@@ -90,13 +91,14 @@ class PrivateBroker:
         if program:
             try:
                 self.kind, self.description = "mosquitto", await _mosquitto_name(program)
-                return await self._start(program)
+                await self._start(program)
+                return
             except BrokerError:
                 if self._choice == "mosquitto":
                     raise
                 note = " (Mosquitto is installed but did not start: --broker mosquitto shows why)"
         self.kind, self.description = "embedded", f"embedded amqtt{note}"
-        return await self._start(None)
+        await self._start(None)
 
     async def _start(self, program: str | None) -> None:
         for attempts_left in reversed(range(_PORT_ATTEMPTS)):
@@ -105,7 +107,8 @@ class PrivateBroker:
                 self._port = probe.getsockname()[1]
             self._command = self._configure_mosquitto(program) if program else self._configure_embedded()
             try:
-                return await self._launch()
+                await self._launch()
+                return
             except BrokerError as error:
                 if not attempts_left or "in use" not in str(error):
                     raise
@@ -162,10 +165,8 @@ class PrivateBroker:
         return True
 
     def _last_words(self) -> str:
-        from .keeper import LOG_NAME  # not at the top: the keeper must not be imported before it runs as a module
-
         try:
-            lines = (self.folder / LOG_NAME).read_text(errors="replace").splitlines()
+            lines = (self.folder / _LOG).read_text(errors="replace").splitlines()
         except OSError:
             return ""
         return "; ".join(re.sub(r"^\d+: ", "", line).strip(" .") for line in lines[-2:])
@@ -186,8 +187,8 @@ class PrivateBroker:
         await self._keeper.stdout.read()
 
 
-def _module(name: str, argument: Path) -> list[str]:
-    return [sys.executable, "-P", "-m", f"droopless.broker.{name}", str(argument)]
+def _module(name: str, *paths: Path) -> list[str]:
+    return [sys.executable, "-P", "-m", f"droopless.broker.{name}", *map(str, paths)]
 
 
 async def _mosquitto_name(program: str) -> str:
