@@ -1,0 +1,32 @@
+# Needs only Python 3.11 or later. Name another interpreter with `make demo PYTHON=python3.12`.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.base
+	"$(BIN)/droopless" run $(ARGS)
+
+test: $(VENV)/.test
+	PATH="$(BIN):$$PATH" "$(BIN)/python" -P -m pytest $(ARGS)
+
+lint: $(VENV)/.lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	PATH="$(BIN):$$PATH" .ci/types
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "droopless needs Python 3.11 or later: name one, as in 'make demo PYTHON=python3.12'"; exit 1; }
+	$(PYTHON) -m venv "$(VENV)"
+	@touch "$@"
+
+# Each stamp records an install, which is repeated when the dependencies change.
+$(VENV)/.base: EXTRAS :=
+$(VENV)/.test: EXTRAS := [all,test]
+$(VENV)/.lint: EXTRAS := [all,lint]
+$(VENV)/.base $(VENV)/.test $(VENV)/.lint: pyproject.toml $(VENV)/.created
+	@echo "Installing droopless$(EXTRAS) into $(VENV); the first time takes a minute or so"
+	@"$(BIN)/python" -P -m pip install --quiet --disable-pip-version-check --editable ".$(EXTRAS)"
+	@touch "$@"
