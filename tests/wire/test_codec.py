@@ -1,0 +1,152 @@
+import contextlib
+import math
+import tracemalloc
+from collections.abc import Mapping
+from types import UnionType
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+import msgpack
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from droopless.wire.codec import MAX_PAYLOAD, decode, encode, read_settings
+from droopless.wire.errors import BadMessageError
+from droopless.wire.messages import CoordinatorSettings, Failure, Message, Setpoint, Share, Tick, Welcome
+
+LEAVES = {
+    int: st.integers(-(2**63), 2**64 - 1),
+    float: st.floats(allow_nan=False, allow_infinity=False),
+    str: st.text(max_size=8),
+    bool: st.booleans(),
+    type(None): st.none(),
+}
+JUNK = st.recursive(
+    st.one_of(*LEAVES.values(), st.floats(), st.binary(max_size=4)),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(LEAVES[str] | LEAVES[int], inner, max_size=2),
+    max_leaves=5,
+)
+
+
+def values(hint):
+    origin, arguments = get_origin(hint), get_args(hint)
+    if hint is Any:
+        return st.one_of(*LEAVES.values())
+    if hint in LEAVES:
+        return LEAVES[hint]
+    if origin is Literal:
+        return st.sampled_from(arguments)
+    if origin is UnionType:
+        return st.one_of(*map(values, arguments))
+    if origin is Mapping:
+        return st.dictionaries(*map(values, arguments), max_size=2)
+    if origin is tuple and arguments[-1] is Ellipsis:
+        return st.lists(values(arguments[0]), max_size=2).map(tuple)
+    if origin is tuple:
+        return st.tuples(*map(values, arguments))
+    return st.builds(hint, *map(values, get_type_hints(hint).values()))
+
+
+def reason(payload):
+    with pytest.raises(BadMessageError) as caught:
+        decode(payload if isinstance(payload, bytes) else msgpack.packb(payload))
+    return caught.value.reason
+
+
+@pytest.mark.parametrize("kind", get_args(Message))
+@settings(max_examples=20)
+@given(data=st.data())
+def test_message_survives_exactly(kind, data):
+    message = data.draw(values(kind))
+    assert repr(decode(encode(message))) == repr(message)  # repr also tells the types, and -0.0 from 0.0
+
+
+def test_bytes_on_the_wire_are_fixed():
+    assert encode(Tick(7, 2)) == b"\x94\x01\xa4tick\x07\x02"
+
+
+@given(values(Message), st.data())
+def test_cut_or_padded_message_is_malformed(message, data):
+    payload = encode(message)
+    assert reason(payload[: data.draw(st.integers(0, len(payload) - 1))]) == "malformed"
+    assert reason(payload + b"\x00") == "malformed"
+
+
+@settings(max_examples=200)
+@given(values(Message), JUNK, st.binary(min_size=1, max_size=4), st.data())
+def test_damaged_message_is_refused_or_sound(message, junk, noise, data):
+    payload = encode(message)
+    items = msgpack.unpackb(payload)
+    items[data.draw(st.integers(0, len(items) - 1))] = junk
+    at = data.draw(st.integers(0, len(payload)))
+    for damaged in (
+        msgpack.packb(items),
+        msgpack.packb(junk),
+        noise,
+        payload[:at] + noise + payload[at + len(noise) :],
+    ):
+        with contextlib.suppress(BadMessageError):
+            accepted = decode(damaged)
+            for value, hint in zip(accepted, get_type_hints(type(accepted)).values(), strict=True):
+                assert hint not in LEAVES or type(value) is hint
+                assert hint is not float or math.isfinite(value)
+
+
+@pytest.mark.parametrize(
+    "items",
+    [
+        [],
+        [1],
+        {"tick": 1},
+        [True, "tick", 1, 1],
+        [1, "unknown", 1, 1],
+        [1, "tick", 1],
+        [1, "tick", 1.0, 1],
+        [1, "tick", True, 1],
+        [1, "setpoint", 1, "0", 1.0, 50.0],
+        [1, "dismiss", "s", "bored", ""],
+        [1, "share", 1, 1, 0.5, 0.5, {b"bytes": 1.0}],
+        [1, "inbox", 1, [], [], [1.0]],
+    ],
+    ids=str,
+)
+def test_wrong_shape_is_malformed(items):
+    assert reason(items) == "malformed"
+
+
+@pytest.mark.parametrize("number", [math.nan, math.inf, -math.inf])
+def test_non_finite_number_is_refused_at_any_depth(number):
+    assert reason(encode(Setpoint(1, 0.0, number, 50.0))) == "non_finite"
+    assert reason([1, "inbox", 1, [Share(1, 1, 0.5, 0.5, {"x": number})], [], None]) == "non_finite"
+
+
+@pytest.mark.parametrize("version", [0, 2, -1])
+def test_other_version_is_named_whatever_follows(version):
+    assert reason([version, "tick", 1, 1]) == reason([version, None]) == "wrong_version"
+
+
+def test_agents_messages_have_a_smaller_limit_than_the_plants():
+    assert reason(encode(Failure("s", "x" * 9000))) == "oversized"
+    assert decode(encode(Welcome("s", "x" * 9000, {}))).epoch == "x" * 9000
+    assert reason(encode(Welcome("s", "x" * MAX_PAYLOAD, {}))) == "oversized"
+
+
+def test_arrays_that_claim_more_than_they_hold_take_no_memory():
+    payload = (b"\xdd" + (50_000).to_bytes(4)) * 200 + bytes(50_000)
+    tracemalloc.start()
+    try:
+        assert reason(payload) == "malformed"
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_whole_numbers_and_appended_fields_are_accepted():
+    assert repr(decode(msgpack.packb([1, "setpoint", 3, 0, 1, 50, "later"]))) == repr(Setpoint(3, 0.0, 1.0, 50.0))
+
+
+def test_settings_ignore_unknown_keys_but_need_their_own():
+    assert read_settings(CoordinatorSettings, {"weight": 2, "later": 1}) == CoordinatorSettings(2.0)
+    for bad in ({}, {"weight": "2"}, {"weight": math.nan}):
+        with pytest.raises(BadMessageError):
+            read_settings(CoordinatorSettings, bad)
