@@ -1,0 +1,1 @@
+"""Control laws, and the agent that runs one for an inverter."""

@@ -1,0 +1,53 @@
+"""What a control law is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, dataclass_transform
+
+from ..wire.messages import AgentSettings, Pair, Share
+
+
+class Reading(NamedTuple):
+    """An inverter's own measurement at one tick."""
+
+    tick: int
+    p: float  # P/P*
+    q: float  # Q/Q*
+    p_mw: float
+    q_mvar: float
+    angle_rad: float
+    voltage_pu: float
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Law(ABC):
+    """One inverter's controller. A subclass's annotated attributes are its parameters, as in a dataclass.
+
+    A new instance is made whenever the inverter comes under control: at the start, after `plug`, and after a
+    restart of its agent. Each tick calls `share` and then `control`.
+    """
+
+    inverter: AgentSettings
+    """This inverter's bus, gain, step and limits. It is set before `start`."""
+
+    offset: Pair = (0.0, 0.0)
+    """What the tertiary coordinator asks to add to the (p, q) disagreement with the neighbours."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, kw_only=True, eq=False)
+
+    def start(self, own: Reading) -> None:
+        """Sets up the law's state from its first reading."""
+        return
+
+    def share(self, own: Reading) -> Mapping[str, float]:
+        """Numbers to send beside S = (p, q). Those named "p" or "q" are sent in place of the true ones."""
+        return {}
+
+    @abstractmethod
+    def control(self, own: Reading, neighbours: Sequence[Share]) -> Pair:
+        """Returns (dθ/dt in rad/s, dE/dt in p.u./s). The agent clips both to their limits and integrates them.
+
+        `neighbours` holds the newest share of each neighbour that still counts, in order of bus.
+        """

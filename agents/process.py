@@ -1,0 +1,97 @@
+"""The agent as a process on MQTT."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..wire.codec import read_settings
+from ..wire.endpoint import Endpoint
+from ..wire.errors import BadMessageError
+from ..wire.member import Member
+from ..wire.messages import AgentSettings, Inbox, Measurement, Message, Setpoint, Share
+from ..wire.process import parser_for, serve
+from ..wire.topics import Topics, agent_name
+from .agent import Agent, LawError
+from .laws import BUILTIN_LAWS
+
+_INBOX_WAIT = 0.75  # of a step, in real time; the switchboard gives up on a sender at 0.5
+
+
+class AgentProcess(Member):
+    agent: Agent
+
+    def __init__(self, bus: int, endpoint: Endpoint, topics: Topics) -> None:
+        super().__init__(agent_name(bus), endpoint, topics, topics.agent_rights(bus))
+        self._outbox, self._setpoints = topics.outbox(bus), topics.setpoint(bus)
+        self._share: Share | None = None
+        self._setpoint: Setpoint | None = None  # None while the last measurement awaits its inbox
+        self._timer: asyncio.TimerHandle | None = None
+
+    def join(self, settings: Mapping[str, Any]) -> None:
+        known = read_settings(AgentSettings, settings)
+        if known.step_s <= 0:
+            raise BadMessageError("malformed")
+        if known.law not in BUILTIN_LAWS:
+            self.fail(f"{self.name} does not have the run's law, {known.law!r}")
+            return
+        self.agent = Agent(known, BUILTIN_LAWS[known.law])
+        self._share = self._setpoint = None
+
+    def handle(self, topic: str, message: Message) -> None:
+        try:
+            if type(message) is Measurement:
+                self._measured(message)
+            elif type(message) is Inbox:
+                self._delivered(message)
+            else:
+                raise BadMessageError("malformed")
+        except LawError as error:
+            self.fail(str(error))
+
+    def _measured(self, measurement: Measurement) -> None:
+        settings, last = self.agent.settings, self._share
+        if measurement.nominal_p_mw <= 0 or measurement.nominal_q_mvar <= 0:
+            raise BadMessageError("malformed")
+        if last is not None and measurement.tick <= last.tick:
+            if not settings.lockstep or measurement.tick < last.tick:
+                raise BadMessageError("replayed")
+            # In lockstep the plant asks again after a loss: answer the same, without stepping the law.
+            self.connection.send(self._outbox, last)
+            if self._setpoint:
+                self.connection.send(self._setpoints, self._setpoint)
+            return
+        if not settings.lockstep:
+            self._act()  # on an earlier measurement, if its inbox has not come
+            self._timer = asyncio.get_running_loop().call_later(_INBOX_WAIT * settings.step_s, self._give_up)
+        self._share, self._setpoint = self.agent.measure(measurement), None
+        self.connection.send(self._outbox, self._share)
+
+    def _delivered(self, inbox: Inbox) -> None:
+        share = self._share
+        if share is None or inbox.tick > share.tick:  # of a tick whose measurement never came
+            return
+        if self.agent.settings.lockstep and (inbox.tick < share.tick or self._setpoint):
+            raise BadMessageError("replayed")
+        self.agent.receive(inbox)
+        if inbox.tick == share.tick:
+            self._act()
+
+    def _act(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        if self._share and not self._setpoint:
+            self._setpoint = self.agent.act()
+            self.connection.send(self._setpoints, self._setpoint)
+
+    def _give_up(self) -> None:
+        try:
+            self._act()
+        except LawError as error:
+            self.fail(str(error))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = parser_for("agent", "Run one inverter's controller. Its settings come from the plant when it joins.")
+    parser.add_argument("--bus", type=int, required=True, help="the inverter's bus")
+    return serve(parser, argv, lambda options, endpoint, topics: AgentProcess(options.bus, endpoint, topics))
