@@ -1,0 +1,1 @@
+"""The fault layer beside the broker, the tertiary coordinator, and starting a private broker."""
