@@ -1,0 +1,1 @@
+"""The physics and the clock. There is no control law here."""

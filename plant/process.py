@@ -1,0 +1,169 @@
+"""The plant as a process on MQTT."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from time import monotonic
+from typing import Any
+
+from ..wire.connection import Connection
+from ..wire.endpoint import Endpoint
+from ..wire.errors import BadMessageError, BrokerError
+from ..wire.messages import MAX_MAGNITUDE, Command, Failure, Hello, Message, Setpoint
+from ..wire.topics import PLANT, Topics
+from .clocks import Clock, Lockstep, RealTime
+from .desk import Desk, ParseEvent
+from .plant import Plant
+from .records import CollapseError, Event, Notice, Observer, Outcome, PlantSpec
+
+_WATCH_S = 0.1
+_REMIND_S = 5.0
+
+
+@dataclass(frozen=True)
+class Staging:
+    """How a plant meets the other processes."""
+
+    endpoint: Endpoint
+    topics: Topics
+    settings: Mapping[str, Mapping[str, Any]]  # for each member, by name
+    lockstep: bool
+    stall_s: float
+    parse_event: ParseEvent
+
+
+class PlantProcess:
+    def __init__(self, spec: PlantSpec, events: Iterable[Event], staging: Staging, observer: Observer) -> None:
+        self.observer, self.topics, self._staging = observer, staging.topics, staging
+        self.plant = Plant(spec, events, self._scheduled)
+        filters = self.topics.rights()[PLANT].read
+        self.connection = Connection(staging.endpoint, filters, self._receive, self._connection_changed)
+        self.desk = Desk(self.plant, staging.settings, self.connection, self.topics, observer.notice)
+        self.clock: Clock = Lockstep(self, staging.stall_s) if staging.lockstep else RealTime(self)
+        self.outcome: Outcome | None = None
+        self.heard_at = monotonic()
+        self._ended = asyncio.Event()
+        self._crash: Exception | None = None
+        self._bus_by_topic = {self.topics.setpoint(bus): bus for bus in spec.nominal_mva}
+        self._answered = dict.fromkeys(spec.nominal_mva, -1)
+        self._killed: set[int] = set()
+        self._silent: set[str] = set()
+        self._started = False
+
+    async def run(self) -> Outcome:
+        """Waits for every member, runs the ticks, and dismisses the members."""
+        connecting = asyncio.create_task(self.connection.maintain(), name="connection")
+        connecting.add_done_callback(lambda _: self._ended.set())
+        remind_at = monotonic() + _REMIND_S
+        try:
+            while not self._ended.is_set():
+                now = monotonic()
+                if self._started:
+                    self._guarded(lambda: self._watch(monotonic()))
+                elif now > remind_at:
+                    remind_at = now + 12 * _REMIND_S
+                    self.notice("waiting", f"waiting for {', '.join(self.desk.roster.absent(now))} to join")
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._ended.wait(), _WATCH_S)
+        finally:
+            self.outcome = self.outcome or Outcome("failed")
+            self.desk.dismiss_all(interrupted=self.outcome.status == "interrupted")
+            connecting.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await connecting
+        if self._crash:
+            raise self._crash
+        return self.outcome
+
+    def end(self, outcome: Outcome) -> None:
+        self.outcome = self.outcome or outcome
+        self._ended.set()
+
+    def notice(self, kind: str, text: str, **details: object) -> None:
+        self.observer.notice(Notice(max(self.plant.tick, 0), kind, text, details))
+
+    def soon(self, action: Callable[[], None], delay_s: float = 0.0) -> None:
+        """Runs `action` from the loop, after any messages that have come."""
+        asyncio.get_running_loop().call_later(max(delay_s, 0.0), self._guarded, action)
+
+    @property
+    def dropped(self) -> int:
+        """Bad messages that the plant and the present members have dropped."""
+        return sum(self.connection.dropped.values()) + sum(seat.dropped for seat in self.desk.roster.seats.values())
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        try:
+            if self.outcome is None:
+                action()
+        except CollapseError as error:
+            self.end(Outcome("collapsed", str(error)))
+        except Exception as error:  # the loop would only log it, and the run would hang
+            self._crash = error
+            self.end(Outcome("failed"))
+
+    def _receive(self, topic: str, message: Message) -> None:
+        if self.outcome:
+            return
+        self.heard_at = monotonic()
+        if type(message) is Setpoint and topic in self._bus_by_topic:
+            self._take_setpoint(self._bus_by_topic[topic], message)
+        elif type(message) is Command and topic == self.topics.command:
+            self.desk.command(message, self._staging.parse_event)
+        elif isinstance(message, Hello | Failure) and topic.startswith(self.topics.hello("")):
+            name = topic.rpartition("/")[2]
+            if isinstance(message, Hello):
+                self._take_hello(name, message)
+            elif name in self.desk.roster.seats and message.session == self.desk.roster.seats[name].session:
+                self.end(Outcome("failed", "".join(filter(str.isprintable, message.text))))
+        else:
+            raise BadMessageError("malformed")
+
+    def _take_setpoint(self, bus: int, setpoint: Setpoint) -> None:
+        tick, angle_rad, voltage_pu, frequency_hz = setpoint
+        if tick <= self._answered[bus]:
+            raise BadMessageError("replayed")
+        if tick > self.plant.tick:
+            raise BadMessageError("malformed")
+        if abs(angle_rad) + abs(voltage_pu) + abs(frequency_hz) > MAX_MAGNITUDE:
+            raise BadMessageError("non_finite")
+        self._answered[bus] = tick
+        self.plant.accept(bus, setpoint)
+        try:
+            self.clock.answered(bus, tick)
+        except CollapseError as error:
+            self.end(Outcome("collapsed", str(error)))
+
+    def _take_hello(self, name: str, hello: Hello) -> None:
+        seated = self.desk.hello(name, hello)
+        if self._started:
+            if seated:
+                self.clock.seated(name)
+        elif not self.desk.roster.absent(self.heard_at):
+            self._started = True
+            self.notice("started", "all have joined, and the run has started")
+            self.soon(self.clock.start)
+
+    def _scheduled(self, notice: Notice) -> None:
+        killed = self.plant.state.killed
+        for bus in killed - self._killed:
+            self.desk.kill(bus)
+        self._killed = set(killed)
+        self.observer.notice(notice)
+
+    def _watch(self, now: float) -> None:
+        if self.plant.tick < 0:
+            return
+        self.clock.watch(now)
+        if self.connection.connected and now - self.heard_at < 1.0:
+            silent = set(self.desk.roster.absent(now)) - set(self.desk.bus_of)
+            for name in sorted(silent - self._silent):
+                self.notice("silent", f"the {name} has fallen silent", member=name)
+            self._silent = silent
+
+    def _connection_changed(self, error: BrokerError | None) -> None:
+        self.desk.roster.excuse(monotonic())
+        if self.outcome is None and error:
+            self.notice("broker_lost", f"{error}; trying again")
+        elif self.outcome is None and self.connection.reconnects:
+            self.notice("broker_back", "reconnected to the broker")

@@ -1,0 +1,117 @@
+"""What the plant is given, and what it hands on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+
+from ..grid.arrays import Bools, Complexes, Ints
+from ..grid.case import Case
+from ..grid.network import Network
+from ..wire.graph import Part, parts_by_island
+from ..wire.messages import LinkState, Wiring
+
+if TYPE_CHECKING:
+    from .state import State
+
+
+class RefusedError(Exception):
+    """An event cannot take effect as things stand. Nothing has changed."""
+
+
+class CollapseError(Exception):
+    """The network has no solution."""
+
+
+class Event(Protocol):
+    @property
+    def at_s(self) -> float: ...
+
+    def apply(self, state: "State") -> None:
+        """Changes the state, or raises RefusedError."""
+
+
+@dataclass(frozen=True)
+class PlantSpec:
+    case: Case
+    nominal_mva: Mapping[int, complex]  # P* + jQ* of each inverter, by bus
+    links: tuple[LinkState, ...]
+    step_s: float
+    last_tick: int | None  # None runs until stopped
+    frequency_hz: float
+    voltage_pu: float
+    constant_impedance: bool
+    watchdog_s: float
+    profile: Callable[[float], tuple[Complexes, Complexes]] | None = None  # load and generation to add at a time
+
+    def tick_at(self, time_s: float) -> int:
+        return round(time_s / self.step_s)
+
+    def time_of(self, tick: int) -> float:
+        return round(tick * self.step_s, 12)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The switches, ratings and links as they stand between two changes. Arrays are in the inverters' order."""
+
+    network: Network
+    buses: tuple[int, ...]
+    online: Bools
+    nominal_mva: Complexes
+    wiring: Wiring
+
+    @cached_property
+    def sources(self) -> Ints:
+        return self.network.case.nodes(self.buses)[self.online]
+
+    @cached_property
+    def live(self) -> Bools:
+        return self.network.live(self.sources)
+
+    @cached_property
+    def dark_buses(self) -> list[int]:
+        return [bus for bus, node in self.network.case.node_of.items() if not self.live[node]]
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return [part for parts in parts_by_island(self.wiring) for part in parts]
+
+
+class Row(NamedTuple):
+    """One tick. The per-inverter fields hold the online inverters only."""
+
+    tick: int
+    layout: Layout
+    voltage: Complexes  # of every node
+    output_pu: Complexes
+    angle_rad: list[float]
+    voltage_pu: list[float]
+    frequency_hz: list[float]
+    solve_s: float
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that was injected or noticed."""
+
+    tick: int
+    kind: str
+    text: str
+    details: Mapping[str, object] = field(default_factory=dict)
+    event: Event | None = None
+    origin: Literal["scripted", "injected", "noticed"] = "noticed"
+
+
+class Outcome(NamedTuple):
+    status: Literal["completed", "collapsed", "interrupted", "failed"]
+    reason: str = ""
+
+
+class Observer(Protocol):
+    """Where the results go. It is called in the plant's own process, so no outage can leave a hole."""
+
+    def notice(self, notice: Notice) -> None: ...
+
+    def row(self, row: Row, latency_s: float, late: bool) -> None:
+        """`latency_s` runs from the tick's start to its last setpoint; it is NaN if one never came."""

@@ -1,0 +1,139 @@
+"""All that events change: loads, breakers, ratings, link faults, and which agents run."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..grid.network import Network
+from ..grid.power import Demand
+from ..wire.messages import Wiring
+from .records import Layout, PlantSpec, RefusedError
+
+Ends = tuple[int, int]
+
+
+class State:
+    """Nothing here solves the network, so a scenario's events can be rehearsed on it before a run."""
+
+    def __init__(self, spec: PlantSpec) -> None:
+        self.spec = spec
+        self.tick = 0
+        self.links = {(link.source, link.target): link for link in spec.links}
+        self.online = set(spec.nominal_mva)
+        self.agentless: set[int] = set()
+        self.killed: set[int] = set()  # agentless on purpose: no agent may join until `agent_restart`
+        self.since = dict.fromkeys(spec.nominal_mva, 0)
+        self.trip_at: dict[int, int] = {}
+        self.unsynchronised: set[int] = set()  # plugged at this tick
+        self.demand_changed = True
+        self._tripped: set[int] = set()  # by the watchdog, so they rejoin with their agent
+        self._nominal = dict(spec.nominal_mva)
+        self._load = spec.case.load_pu.copy()
+        self._network = Network.of(spec.case)
+        self._layout: Layout | None = None
+        self._revision = 0
+
+    @property
+    def layout(self) -> Layout:
+        """The same object until something in it changes."""
+        if self._layout is None:
+            buses, node_of = tuple(self._nominal), self.spec.case.node_of
+            islands: dict[int, list[int]] = {}
+            for bus in buses:
+                if bus in self.online:
+                    islands.setdefault(self._network.island[node_of[bus]], []).append(bus)
+            active = tuple(bus for bus in buses if bus in self.online and bus not in self.agentless)
+            self._revision += 1
+            wiring = Wiring(self._revision, tuple(self.links.values()), tuple(map(tuple, islands.values())), active)
+            online = np.array([bus in self.online for bus in buses])
+            self._layout = Layout(self._network, buses, online, np.array(list(self._nominal.values())), wiring)
+        return self._layout
+
+    def demand(self) -> Demand:
+        spec = self.spec
+        load, generation = self._load, spec.case.generation_pu
+        if spec.profile:
+            more_load, more_generation = spec.profile(spec.time_of(self.tick))
+            load, generation = load + more_load, generation + more_generation
+        return Demand.of(load, generation, constant_impedance=spec.constant_impedance)
+
+    def add_load(self, bus: int, power_mva: complex) -> None:
+        self._load[self.spec.case.node_of[bus]] += power_mva / self.spec.case.base_mva
+        self.demand_changed = True
+
+    def switch_line(self, a: int, b: int, *, close: bool, circuit: int | None) -> None:
+        lines = self.spec.case.lines_between(a, b)
+        lines = lines if circuit is None else [lines[circuit - 1]]
+        closed = self._network.closed.copy()
+        if (closed[lines] == close).all():
+            raise RefusedError(f"line {a}-{b} is already {'closed' if close else 'open'}")
+        closed[lines] = close
+        self._network, self._layout = Network(self.spec.case, closed), None
+
+    def set_nominal(self, bus: int, p_mw: float | None, q_mvar: float | None) -> None:
+        old = self._nominal[bus]
+        self._nominal[bus], self._layout = complex(p_mw or old.real, q_mvar or old.imag), None
+
+    def unplug(self, bus: int) -> None:
+        if bus not in self.online and bus not in self._tripped:
+            raise RefusedError(f"inverter {bus} is already unplugged")
+        self._tripped.discard(bus)
+        self._disconnect(bus)
+
+    def plug(self, bus: int) -> None:
+        if bus in self.online:
+            raise RefusedError(f"inverter {bus} is already plugged in")
+        if bus in self.agentless:
+            raise RefusedError(f"inverter {bus} has no agent: restart that first")
+        self.online.add(bus)
+        self.unsynchronised.add(bus)
+        self.since[bus], self._layout = self.tick, None
+
+    def change_links(self, ends: Iterable[Ends], **changes: Any) -> bool:
+        """Returns whether that changed anything."""
+        changed = {pair: new for pair in ends if (new := self.links[pair]._replace(**changes)) != self.links[pair]}
+        if changed:
+            self.links |= changed
+            self._layout = None
+        return bool(changed)
+
+    def kill_agent(self, bus: int) -> None:
+        if bus in self.killed:
+            raise RefusedError(f"the agent of inverter {bus} has already been killed")
+        self.killed.add(bus)
+        self.lose_agent(bus, trip_after_s=self.spec.watchdog_s)
+
+    def restart_agent(self, bus: int) -> None:
+        """Lets an agent join again. `regain_agent` follows when it has."""
+        if bus not in self.agentless:
+            raise RefusedError(f"the agent of inverter {bus} is running")
+        self.killed.discard(bus)
+
+    def lose_agent(self, bus: int, *, trip_after_s: float) -> None:
+        self.agentless.add(bus)
+        self._layout = None
+        if bus in self.online:
+            self.trip_at.setdefault(bus, self.tick + self.spec.tick_at(trip_after_s))
+
+    def regain_agent(self, bus: int) -> None:
+        self.agentless.discard(bus)
+        self.trip_at.pop(bus, None)
+        self.since[bus], self._layout = self.tick, None
+        if bus in self._tripped:
+            self._tripped.remove(bus)
+            self.plug(bus)
+
+    def trip_overdue(self) -> list[int]:
+        """Disconnects the inverters whose watchdog has run out."""
+        overdue = [bus for bus, tick in self.trip_at.items() if tick <= self.tick]
+        for bus in overdue:
+            self._tripped.add(bus)
+            self._disconnect(bus)
+        return overdue
+
+    def _disconnect(self, bus: int) -> None:
+        self.online.discard(bus)
+        self.unsynchronised.discard(bus)
+        self.trip_at.pop(bus, None)
+        self._layout = None
