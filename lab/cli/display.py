@@ -1,0 +1,77 @@
+"""A run as it goes: a live table in a terminal, and plain lines elsewhere."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from time import monotonic
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+
+from ..results.progress import Progress, Remark, Watcher
+from ..scenario.load import Scenario
+from .output import out
+
+_MOST_ROWS = 12
+_LINE_S = 2.0
+
+
+@contextlib.contextmanager
+def display(scenario: Scenario) -> Iterator[Watcher]:
+    live = Live(console=out, auto_refresh=False) if out.is_terminal else None
+    printed_at = -math.inf
+
+    def watch(update: Progress | Remark) -> None:
+        nonlocal printed_at
+        if isinstance(update, Remark):
+            when = "" if update.time_s is None else f"{update.time_s:7.2f} s  "
+            warning = update.level == "warning"
+            out.print(when + "warning: " * warning + update.text, style="yellow" if warning else None)
+        elif live:
+            live.update(_panel(scenario, update), refresh=True)
+        elif monotonic() - printed_at > _LINE_S:
+            printed_at = monotonic()
+            out.print(_lines(update))
+
+    with live or contextlib.nullcontext():
+        yield watch
+
+
+def _errors(progress: Progress) -> str:
+    if not progress.online:
+        return "no inverter is online"
+    _, p, q, _, _ = zip(*progress.online, strict=True)
+    return (
+        f"sharing error {max(p) - min(p):.4f} active, {max(q) - min(q):.4f} reactive; {progress.late_ticks} late ticks"
+    )
+
+
+def _lines(progress: Progress) -> str:
+    lines = [f"{progress.time_s:7.2f} s  {_errors(progress)}"]
+    for bus, p, q, frequency_hz, voltage_pu in progress.online[:_MOST_ROWS]:
+        lines.append(
+            f"{'':11}inverter {bus:<4} P/P* {p:7.4f}  Q/Q* {q:7.4f}  {frequency_hz:8.4f} Hz  {voltage_pu:.4f} p.u."
+        )
+    return "\n".join(lines)
+
+
+def _panel(scenario: Scenario, progress: Progress) -> RenderableType:
+    duration_s, buses = scenario.document.top.duration_s, list(scenario.spec.nominal_mva)
+    head = Table.grid(padding=(0, 2))
+    if math.isfinite(duration_s):
+        head.add_row(ProgressBar(duration_s, progress.time_s, width=40), f"{progress.time_s:.1f} of {duration_s:g} s")
+    else:
+        head.add_row(f"{progress.time_s:.1f} s; Ctrl-C ends the run")
+    table = Table(box=None)
+    for title in ("inverter", "P/P*", "Q/Q*", "Hz", "p.u."):
+        table.add_column(title, justify="right", min_width=9)
+    online = {status.bus: status for status in progress.online}
+    for bus in buses[:_MOST_ROWS]:
+        if bus in online:
+            table.add_row(str(bus), *(f"{value:.4f}" for value in online[bus][1:]))
+        else:
+            table.add_row(str(bus), "offline", style="dim")
+    rest = [f"  and {len(buses) - _MOST_ROWS} more"] if len(buses) > _MOST_ROWS else []
+    return Group("", head, table, *rest, _errors(progress))

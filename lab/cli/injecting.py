@@ -1,0 +1,73 @@
+"""`inject`: a subcommand for each event type, made from that type's keys."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+
+from ...wire.endpoint import parse_endpoint
+from ...wire.errors import BrokerError
+from ..errors import InputError
+from ..runner import injection
+from ..scenario.events import EVENT_TYPES, Event
+from .output import out
+
+
+def inject(context: typer.Context) -> None:
+    """Apply an event to a run that is going on."""
+    options = vars(_parser().parse_args(context.args))
+    run, broker, name, ca_file = (options.pop(key) for key in ("run", "broker", "name", "ca_file"))
+    event = {key: value for key, value in options.items() if value not in (None, [])}
+    event["type"] = event["type"].replace("-", "_")
+    if run:
+        injected = injection.inject(run, event)
+    elif broker and name:
+        try:
+            injected = injection.inject_at(parse_endpoint(broker, ca_file), name, event)
+        except BrokerError as error:
+            raise InputError(str(error)) from None
+    else:
+        raise InputError("say which run: give its folder with --run, or else --broker and --name")
+    out.print(f"{event['type']} took effect at tick {injected.tick} ({injected.time_s:g} s)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="droopless inject", description=inject.__doc__)
+    commands = parser.add_subparsers(dest="type", required=True, metavar="EVENT")
+    for name, kind in EVENT_TYPES.items():
+        command = commands.add_parser(name.replace("_", "-"), help=kind.__doc__, description=kind.__doc__)
+        _add_keys(command, kind)
+        which = command.add_argument_group("which run")
+        which.add_argument("--run", metavar="DIR", help="its folder")
+        which.add_argument("--broker", metavar="URL", default=os.environ.get("DROOPLESS_BROKER"), help="or its broker")
+        which.add_argument("--name", default=os.environ.get("DROOPLESS_NAME"), help="and its name")
+        which.add_argument("--ca-file", metavar="PEM")
+    return parser
+
+
+def _add_keys(command: argparse.ArgumentParser, kind: type[Event]) -> None:
+    for key, field in kind.model_fields.items():
+        flag = f"--{key.replace('_', '-')}"
+        if key in ("at_s", "type"):
+            continue
+        if key == kind.subject == "bus":
+            command.add_argument(key, type=int, metavar="BUS")
+        elif key == kind.subject == "groups":
+            command.add_argument(key, type=buses, nargs="+" if field.is_required() else "*", metavar="BUS,BUS,…")
+        elif key == kind.subject:
+            command.add_argument(key, type=int, nargs=2 if field.is_required() else "*", metavar="BUS")
+        elif field.annotation is bool:
+            command.add_argument(flag, action="store_true", default=None)
+        else:
+            command.add_argument(flag, type={"bus": int, "circuit": int}.get(key, number), metavar="N")
+
+
+def buses(text: str) -> Sequence[int]:
+    return [int(each) for each in text.split(",")]
+
+
+def number(text: str) -> Any:
+    """One, or a pair P,Q."""
+    return [float(each) for each in text.split(",")] if "," in text else float(text)

@@ -1,0 +1,66 @@
+"""Printing. Users' text is never read as markup."""
+
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..results.summary import Summary
+from ..results.verdict import findings, headline, remarks, settling_words
+from ..scenario.load import Scenario
+
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+_MOST_EVENTS = 20
+
+
+def warn(text: str) -> None:
+    err.print(Text.assemble(("warning: ", "yellow"), text))
+
+
+def show_scenario_remarks(scenario: Scenario) -> None:
+    for note in scenario.notes:
+        out.print(f"note: {note}")
+    for warning in scenario.warnings:
+        warn(warning)
+
+
+def show_rows(rows: list[list[str | Text]]) -> None:
+    """Aligned columns. The last wraps in a terminal, and never in a file."""
+    if out.is_terminal:
+        table = Table.grid(padding=(0, 2))
+        for _ in rows[0][:-1]:
+            table.add_column(no_wrap=True)
+        for row in rows:
+            table.add_row("", *row)
+        out.print(table, soft_wrap=False)
+    else:
+        widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+        for row in rows:
+            out.print(
+                ("  " + "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True))).rstrip()
+            )
+
+
+def show_verdict(summary: Summary, folder: Path) -> None:
+    out.print()
+    out.print(headline(summary), style="bold")
+    if summary.final:
+        marks = {True: Text("met", "green"), False: Text("MISSED", "bold red")}
+        show_rows([[each.objective, marks[each.met], each.text] for each in findings(summary)])
+    if summary.events:
+        out.print("Events")
+        show_rows([[f"{x.at_s:g} s", f"{x.text}: {settling_words(x)}"] for x in summary.events[:_MOST_EVENTS]])
+        if len(summary.events) > _MOST_EVENTS:
+            out.print(f"  and {len(summary.events) - _MOST_EVENTS} more, which summary.json lists")
+    for remark in remarks(summary):
+        out.print(remark)
+    timing = summary.timing
+    if timing.latency_p50_ms is not None:
+        out.print(
+            f"{timing.ticks} ticks in {timing.loop_s:.1f} s, {timing.late_ticks} late; "
+            f"latency {timing.latency_p50_ms:.2f} ms median, {timing.latency_p99_ms:.2f} ms at the 99th percentile"
+        )
+    out.print(f"Results are in {folder}")

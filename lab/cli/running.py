@@ -1,0 +1,70 @@
+"""`run`, `check` and `scenarios`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..results.summary import Mode
+from ..runner.run import Interrupted, run_watched
+from ..scenario.load import load_scenario
+from ..scenario.source import builtin_scenarios, find_scenario, read_source
+from .display import display
+from .output import out, show_rows, show_scenario_remarks, show_verdict
+
+ScenarioArgument = Annotated[str, typer.Argument(help="A scenario file, or the name of a built-in one.")]
+CaFile = Annotated[Path | None, typer.Option(help="The authority that signed an mqtts:// broker's certificate.")]
+
+
+def run(
+    scenario: ScenarioArgument = "demo",
+    mode: Annotated[Mode, typer.Option(help="offline needs no broker, and gives the trace of lockstep.")] = "realtime",
+    broker: Annotated[
+        str, typer.Option(help="auto, embedded, mosquitto, mqtt://host:port or mqtts://host:port.")
+    ] = "auto",
+    folder: Annotated[
+        Path | None, typer.Option("--out", help="The run's folder; by default a new one in runs/.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if an objective is missed.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
+    ca_file: CaFile = None,
+) -> None:
+    """Run a scenario, and judge it."""
+    loaded = load_scenario(scenario, None if seed is None else {"seed": seed})
+    out.print(
+        f"{loaded.name}: {len(loaded.spec.nominal_mva)} inverters on {loaded.spec.case.name}, {mode}", style="bold"
+    )
+    show_scenario_remarks(loaded)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job starts with SIGINT ignored
+        signal.signal(number, signal.default_int_handler)
+    try:
+        with display(loaded) as watch:
+            result = run_watched(
+                loaded, watch, mode=mode, broker=broker, out=folder, overwrite=overwrite, ca_file=ca_file
+            )
+    except Interrupted as interrupted:
+        result = interrupted.result
+    show_verdict(result.summary, result.folder)
+    status = {"completed": 0, "interrupted": 130}.get(result.summary.status, 1)
+    raise typer.Exit(status or (3 if strict and not result.summary.met else 0))
+
+
+def check(scenario: ScenarioArgument) -> None:
+    """List every problem in a scenario, without running it."""
+    loaded = load_scenario(scenario)
+    show_scenario_remarks(loaded)
+    document, case = loaded.document, loaded.spec.case
+    out.print(
+        f"{scenario} can be run. Buses: {len(case.buses)}, inverters: {len(document.inverters)}, "
+        f"links: {len(document.network.links or ())}, events: {len(document.events)}, warnings: {len(loaded.warnings)}."
+    )
+
+
+def scenarios(name: Annotated[str | None, typer.Argument(help="Print this one, to copy and change.")] = None) -> None:
+    """List the built-in scenarios, or print one."""
+    if name:
+        print(read_source(find_scenario(name)), end="")
+    else:
+        show_rows([[each, text] for each, text in builtin_scenarios().items()])

@@ -1,0 +1,1 @@
+"""The run folder: the trace, the log of events and the verdict."""

@@ -1,0 +1,55 @@
+"""Consecutive ticks of one layout as arrays. The verdict and the trace work on these, off the tick's path."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...grid.arrays import Complexes, Floats
+from ...plant.records import Layout, PlantSpec, Row
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The first axis is the tick; the second is the online inverter, or the node."""
+
+    layout: Layout
+    first_tick: int
+    time_s: Floats
+    output_mva: Complexes
+    frequency_hz: Floats
+    source_angle_rad: Floats
+    voltage: Complexes
+    voltage_pu: Floats
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], spec: PlantSpec) -> "Block":
+        ticks, layouts, voltages, outputs, angles, magnitudes, frequencies, _ = zip(*rows, strict=True)
+        voltage = np.array(voltages)
+        voltage_pu = np.abs(voltage)
+        voltage_pu[:, layouts[0].sources] = magnitudes  # as commanded, without a round trip through cos and sin
+        time_s = np.round(np.array(ticks) * spec.step_s, 12)
+        output_mva = np.array(outputs) * spec.case.base_mva
+        return cls(
+            layouts[0], ticks[0], time_s, output_mva, np.array(frequencies), np.array(angles), voltage, voltage_pu
+        )
+
+    @property
+    def online_buses(self) -> list[int]:
+        return [bus for bus, online in zip(self.layout.buses, self.layout.online, strict=True) if online]
+
+    def shares(self) -> tuple[Floats, Floats]:
+        nominal = self.layout.nominal_mva[self.layout.online]
+        return self.output_mva.real / nominal.real, self.output_mva.imag / nominal.imag
+
+    def angle_rad(self) -> Floats:
+        """Of every node. Off nominal frequency an island turns on and on, so none is wrapped to ±π."""
+        layout = self.layout
+        angle = np.where(layout.live, np.angle(self.voltage), 0.0)
+        if len(layout.sources) and np.abs(self.source_angle_rad).max() > 0.1:
+            island, live = layout.network.island, layout.live
+            first = np.zeros(island.max() + 1, dtype=np.intp)
+            first[island[layout.sources][::-1]] = np.arange(len(layout.sources))[::-1]
+            angle += live * (2 * np.pi) * np.round((self.source_angle_rad[:, first[island]] - angle) / (2 * np.pi))
+        angle[:, layout.sources] = self.source_angle_rad
+        return angle

@@ -1,0 +1,127 @@
+"""summary.json, format 1. Keys may be added in later releases, and those that are added get defaults."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..errors import InputError
+
+SHARING_TOLERANCE = 0.01
+FREQUENCY_TOLERANCE_HZ = 1e-3
+OBJECTIVES = ("active_sharing", "reactive_sharing", "frequency", "voltage", "angle")
+
+Mode = Literal["realtime", "lockstep", "offline"]
+Status = Literal["completed", "collapsed", "interrupted", "failed"]
+SpanKind = Literal["split", "dark", "at_upper_limit", "at_lower_limit", "outside_band", "overload"]
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Settling(_Record):
+    at_s: float
+    type: str
+    settling_s: float | None
+    text: str = ""
+
+
+class Timing(_Record):
+    ticks: int = 0
+    late_ticks: int = 0
+    loop_s: float = 0.0
+    latency_p50_ms: float | None = None
+    latency_p99_ms: float | None = None
+
+
+class Extreme(_Record):
+    value: float
+    at_s: float
+    where: str
+
+
+class Part(_Record):
+    buses: tuple[int, ...]
+    active_error: float
+    reactive_error: float
+
+
+class Final(_Record):
+    """The last tick. The errors are null if no inverter is online."""
+
+    at_s: float
+    active_error: float | None
+    reactive_error: float | None
+    frequency_offset_hz: float | None
+    parts: tuple[Part, ...]
+
+
+class Span(_Record):
+    """A time in which something was so. `groups` holds the parts for `split`, and else one group of buses."""
+
+    kind: SpanKind
+    groups: tuple[tuple[int, ...], ...]
+    from_s: float
+    to_s: float
+
+
+class Bounds(_Record):
+    voltage_pu: tuple[float, float]
+    angle_deg: float
+    frequency_hz: float
+
+
+class Origin(_Record):
+    """With scenario.toml, enough to repeat the run."""
+
+    scenario: str
+    mode: Mode
+    broker: str
+    seed: int
+    version: str
+
+
+class Summary(_Record):
+    """The verdict on a run. docs/results.md describes each key."""
+
+    format: Literal[1] = 1
+    status: Status
+    reason: str | None = None
+    objectives: dict[str, bool]
+    events: tuple[Settling, ...] = ()
+    timing: Timing = Timing()
+    run: Origin
+    limits: Bounds
+    final: Final | None = None
+    extremes: dict[str, Extreme] = {}
+    spans: tuple[Span, ...] = ()
+    spans_omitted: int = 0
+    events_omitted: int = 0
+    dropped_messages: int = 0
+
+    @property
+    def met(self) -> bool:
+        """Whether the run completed, and met every objective."""
+        return self.status == "completed" and all(self.objectives.values())
+
+
+def write_summary(summary: Summary, folder: Path) -> None:
+    draft = folder / ".summary.json"
+    draft.write_text(summary.model_dump_json(indent=2, exclude=None if summary.reason else {"reason"}) + "\n", "utf-8")
+    os.replace(draft, folder / "summary.json")
+
+
+def read_summary(folder: Path) -> Summary:
+    path = folder / "summary.json"
+    try:
+        return Summary.model_validate_json(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read it ({error.strerror}): name the folder of a run that has ended"
+        ) from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"])) or "its text"
+        raise InputError(f"{path}: {where}: {first['msg']}: it is damaged, or from a later release") from None

@@ -1,0 +1,1 @@
+"""Running a scenario in each of the three modes."""

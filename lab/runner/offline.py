@@ -1,0 +1,60 @@
+"""The offline mode: the plant, the switchboard and the agents as objects in one loop."""
+
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+
+from threadpoolctl import threadpool_limits
+
+from ...agents.agent import Agent, LawError
+from ...broker.coordinator import coordinate
+from ...broker.switchboard import Switchboard
+from ...plant.plant import Plant
+from ...plant.records import CollapseError, Outcome
+from ..results.progress import Watcher
+from ..results.recorder import Recorder, disk_failure
+from ..results.summary import Summary
+from ..scenario.laws import law_class
+from ..scenario.load import Scenario
+from ..scenario.roles import agent_settings, coordinator_settings, switchboard_settings
+
+
+def run_offline(
+    scenario: Scenario, folder: Path | None, watch: Watcher | None = None, stopped: Callable[[], bool] = lambda: False
+) -> Summary:
+    """With no `folder`, nothing is written."""
+    with threadpool_limits(1):  # as in the plant's own process: threads would change the order of sums
+        recorder = Recorder(scenario, "offline", "none", folder, watch)
+        try:
+            outcome = _loop(scenario, recorder, stopped)
+        except CollapseError as error:
+            outcome = Outcome("collapsed", str(error))
+        except LawError as error:
+            outcome = Outcome("failed", str(error))
+        except OSError as error:
+            outcome = disk_failure(error)
+        return recorder.finish(outcome)
+
+
+def _loop(scenario: Scenario, recorder: Recorder, stopped: Callable[[], bool]) -> Outcome:
+    document = scenario.document
+    law = law_class(document.control.law, scenario.path.parent)
+    plant = Plant(scenario.spec, document.events, recorder.notice)
+    board = Switchboard(switchboard_settings(document, lockstep=True))
+    agents = {bus: Agent(settings, law) for bus, settings in agent_settings(document, lockstep=True).items()}
+    while plant.tick != scenario.spec.last_tick:
+        if stopped():
+            return Outcome("interrupted", "stopped by the user")
+        started = perf_counter()
+        measurements = plant.begin_tick()
+        if plant.layout.wiring is not board.wiring:
+            board.rewire(plant.layout.wiring)
+        shares = {bus: agents[bus].measure(measurement) for bus, measurement in measurements.items()}
+        for bus, inbox in board.deliver(plant.tick, shares):
+            agent = agents[bus]
+            agent.receive(inbox)
+            plant.accept(bus, agent.act())
+        if survey := board.survey(plant.tick, shares):
+            board.accept(coordinate(survey, coordinator_settings(document)))
+        recorder.row(plant.end_tick(), perf_counter() - started, False)
+    return Outcome("completed")

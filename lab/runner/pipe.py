@@ -1,0 +1,46 @@
+"""What the plant's process tells its launcher: a line of JSON for each update, and the summary last."""
+
+import contextlib
+import json
+import os
+import queue
+import threading
+
+from ..results.progress import InverterStatus, Progress, Remark
+from ..results.summary import Summary
+
+Update = Progress | Remark | Summary
+
+
+class Uplink:
+    """Writes from a thread, so that a launcher that is suspended or gone never holds up a tick."""
+
+    def __init__(self) -> None:
+        self._lines: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._pipe = os.fdopen(os.dup(1), "wb")
+        os.dup2(2, 1)  # whatever else prints must not get into the pipe
+        self._thread = threading.Thread(target=self._write, name="uplink", daemon=True)
+        self._thread.start()
+
+    def send(self, update: Update) -> None:
+        if isinstance(update, Progress) and self._lines.qsize() > 10:
+            return
+        body = update.model_dump(mode="json") if isinstance(update, Summary) else update
+        self._lines.put(json.dumps([type(update).__name__, body]).encode() + b"\n")
+
+    def close(self) -> None:
+        self._lines.put(None)
+        self._thread.join(5)
+
+    def _write(self) -> None:
+        with contextlib.suppress(BrokenPipeError), self._pipe:
+            while line := self._lines.get():
+                self._pipe.write(line)
+                self._pipe.flush()
+
+
+def read_update(line: bytes) -> Update:
+    kind, body = json.loads(line)
+    if kind == "Progress":
+        return Progress(body[0], body[1], tuple(InverterStatus(*each) for each in body[2]))
+    return Remark(*body) if kind == "Remark" else Summary.model_validate(body)

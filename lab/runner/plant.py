@@ -1,0 +1,107 @@
+"""`droopless plant`: the plant's process, with the scenario read for it and the recorder attached."""
+
+import argparse
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...plant.process import PlantProcess, Staging
+from ...plant.records import Outcome, RefusedError
+from ...wire.endpoint import Endpoint
+from ...wire.errors import BrokerError
+from ...wire.process import parser_for, serve
+from ...wire.topics import PLANT, Topics
+from ..errors import InputError
+from ..results.folder import prepare_folder
+from ..results.progress import Progress, Remark
+from ..results.recorder import Recorder, disk_failure
+from ..results.summary import Summary
+from ..results.verdict import headline
+from ..scenario.events import Event
+from ..scenario.load import load_scenario
+from ..scenario.roles import member_settings
+from ..scenario.save import save_scenario
+from ..scenario.validate import Problems
+from .pipe import Uplink
+
+log = logging.getLogger("droopless")
+
+
+class PlantService:
+    name = PLANT
+
+    def __init__(self, options: argparse.Namespace, endpoint: Endpoint, topics: Topics) -> None:
+        self._uplink = Uplink() if options.supervised else None
+        self._scenario = scenario = load_scenario(options.scenario)
+        if options.supervised:  # the launcher has made the folder
+            self._folder = Path(options.out)
+            self._scenario = scenario = replace(scenario, name=options.title)
+        else:
+            self._folder = prepare_folder(options.out, scenario.name, overwrite=options.overwrite)
+            save_scenario(scenario, self._folder)
+        self._names = scenario.document.names(scenario.spec.case)
+        document, lockstep = scenario.document, options.mode == "lockstep"
+        settings = member_settings(document, lockstep=lockstep)
+        staging = Staging(endpoint, topics, settings, lockstep, document.control.stall_s, self._parse_event)
+        self._recorder = Recorder(
+            scenario, options.mode, options.broker_title or endpoint.url, self._folder, self._show
+        )
+        self._process = PlantProcess(scenario.spec, document.events, staging, self._recorder)
+
+    async def run(self) -> int:
+        for warning in self._scenario.warnings:
+            log.warning("%s", warning)
+        try:
+            outcome = await self._process.run()
+        except OSError as error:
+            outcome = disk_failure(error)
+        except BrokerError as error:
+            outcome = Outcome("failed", str(error))
+        summary = self._recorder.finish(outcome, self._process.dropped)
+        self._conclude(summary)
+        # Being told to stop is how an endless run in a container ends well.
+        return 0 if summary.status in ("completed", "interrupted") else 1
+
+    def stop(self) -> None:
+        self._process.end(Outcome("interrupted", "stopped by the user"))
+
+    def _conclude(self, summary: Summary) -> None:
+        log.info("%s The results are in %s", headline(summary), self._folder)
+        if self._uplink:
+            self._uplink.send(summary)
+            self._uplink.close()
+
+    def _show(self, update: Progress | Remark) -> None:
+        if self._uplink:
+            self._uplink.send(update)
+        elif isinstance(update, Remark):
+            log.log(
+                logging.WARNING if update.level == "warning" else logging.INFO, "%g s: %s", update.time_s, update.text
+            )
+
+    def _parse_event(self, table: Mapping[str, Any], at_s: float) -> Event:
+        problems = Problems()
+        event = problems.event({**table, "at_s": at_s}, "")
+        if event:
+            problems.add("", event.problems(self._names))
+        if problems.found or not event:
+            raise RefusedError("; ".join(problems.found[:5]))
+        return event
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = parser_for("plant", "Solve the network tick by tick and write the results, once all others have joined.")
+    parser.add_argument("scenario", help="a scenario file, or the name of a built-in one")
+    parser.add_argument("--mode", choices=["realtime", "lockstep"], default="realtime")
+    parser.add_argument("--out", metavar="DIR", help="the run's folder (default: a new one in runs/)")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in that folder")
+    parser.add_argument("--title", help=argparse.SUPPRESS)
+    parser.add_argument("--broker-title", help=argparse.SUPPRESS)
+    try:
+        return serve(parser, argv, PlantService)
+    except InputError as error:
+        parser.exit(2, "".join(f"error: {problem}\n" for problem in error.problems))
+    except OSError as error:
+        parser.exit(1, f"error: {disk_failure(error).reason}\n")

@@ -1,0 +1,127 @@
+"""Running a scenario."""
+
+import asyncio
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar, get_args
+
+from ...broker.mosquitto import find_mosquitto
+from ...plant.records import Outcome
+from ...wire.endpoint import parse_endpoint
+from ...wire.errors import BrokerError
+from ..errors import InputError, suggest
+from ..results.folder import prepare_folder
+from ..results.progress import Remark, Watcher
+from ..results.recorder import disk_failure
+from ..results.salvage import salvage
+from ..results.summary import Mode, Summary
+from ..scenario.load import Scenario, ScenarioLike, load_scenario
+from ..scenario.save import save_scenario
+from .launcher import BrokerChoice, Launch, Launcher, probe
+from .offline import run_offline
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Result:
+    folder: Path
+    summary: Summary
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, passed on once every process has ended and the folder is complete."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def run(
+    scenario: ScenarioLike = "demo",
+    *,
+    mode: Mode = "realtime",
+    broker: str = "auto",
+    out: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    overwrite: bool = False,
+    ca_file: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Runs a scenario to its end, and returns its folder and verdict. It prints nothing.
+
+    `broker` is "auto", "embedded", "mosquitto", or an mqtt:// or mqtts:// address. `out` defaults to a new
+    folder in runs/. Bad input raises InputError; a run that collapses or fails is a result like any other.
+    """
+    loaded = load_scenario(scenario, None if seed is None else {"seed": seed})
+    return run_watched(
+        loaded, lambda update: None, mode=mode, broker=broker, out=out, overwrite=overwrite, ca_file=ca_file
+    )
+
+
+def run_watched(
+    scenario: Scenario,
+    watch: Watcher,
+    *,
+    mode: Mode,
+    broker: str,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    ca_file: str | os.PathLike[str] | None,
+) -> Result:
+    if mode not in get_args(Mode):
+        raise InputError(f"unknown mode {mode!r}: {suggest(mode, get_args(Mode))}")
+    if mode == "offline" and any(inverter.external for inverter in scenario.document.inverters):
+        raise InputError(f"{scenario.name}: an external inverter needs a broker: use --mode lockstep or realtime")
+    choice = "auto" if mode == "offline" else _choose_broker(broker, ca_file)
+    folder = prepare_folder(out, scenario.name, overwrite=overwrite)
+    watch(Remark("info", f"results: {folder}"))
+    stop = threading.Event()
+
+    def work() -> Summary:
+        try:
+            save_scenario(scenario, folder)
+            if mode == "offline":
+                return run_offline(scenario, folder, watch, stop.is_set)
+            return asyncio.run(Launcher(Launch(scenario, folder, mode, choice, watch, stop)).run())
+        except BrokerError as error:
+            return salvage(scenario, mode, "none", folder, Outcome("failed", str(error)))
+        except OSError as error:
+            return salvage(scenario, mode, "none", folder, disk_failure(error))
+
+    result = Result(folder, in_thread(work, stop))
+    if stop.is_set():
+        raise Interrupted(result)
+    return result
+
+
+def in_thread(work: Callable[[], _Value], stop: threading.Event | None = None) -> _Value:
+    """In a thread, the work has an event loop of its own even in a notebook, and Ctrl-C cannot cut a write short."""
+    with ThreadPoolExecutor(1, thread_name_prefix="droopless") as pool:
+        future = pool.submit(work)
+        while True:
+            try:
+                return future.result()
+            except KeyboardInterrupt:
+                if stop is None:
+                    raise
+                stop.set()
+
+
+def _choose_broker(broker: str, ca_file: str | os.PathLike[str] | None) -> BrokerChoice:
+    if broker == "mosquitto" and not find_mosquitto():
+        raise InputError("Mosquitto is not installed: install it, or use --broker embedded")
+    for name in ("auto", "embedded", "mosquitto"):
+        if broker == name:
+            return name
+    if "://" not in broker:
+        raise InputError("unknown broker: use auto, embedded, mosquitto, mqtt://host:port or mqtts://host:port")
+    try:
+        endpoint = parse_endpoint(broker, ca_file)
+        in_thread(lambda: asyncio.run(probe(endpoint)))
+    except BrokerError as error:
+        raise InputError(str(error)) from None
+    return endpoint

@@ -1,0 +1,121 @@
+"""A scenario file as a whole: every table checked, and then checked against the others."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...grid.case import Case
+from ..errors import InputError
+from .cases import read_case
+from .events import Event, Names
+from .laws import check_law
+from .tables import FORMAT, Control, Grid, Inverter, Limits, Network, Tertiary, Top
+from .validate import Problems
+
+_SECTIONS = ("grid", "limits", "control", "tertiary", "network", "inverter", "event")
+
+
+@dataclass(frozen=True)
+class Document:
+    top: Top
+    grid: Grid
+    limits: Limits
+    control: Control
+    tertiary: Tertiary
+    network: Network
+    inverters: tuple[Inverter, ...]
+    events: tuple[Event, ...]
+
+    def to_tables(self) -> dict[str, Any]:
+        """As a file holds them, with every default written out."""
+
+        def dump(table: Any) -> dict[str, Any]:
+            return {key: value for key, value in table.model_dump(exclude_none=True).items() if value not in ({}, ())}
+
+        tables = dump(self.top) | {name: dump(getattr(self, name)) for name in _SECTIONS[:5]}
+        if self.network.links is not None:
+            tables["network"] = {"links": self.network.links} | tables["network"]
+        tables["inverter"] = [dump(inverter) for inverter in self.inverters]
+        return tables | ({"event": [dump(event) for event in self.events]} if self.events else {})
+
+    def names(self, case: Case) -> Names:
+        return _names(case, [inverter.bus for inverter in self.inverters], self.network)
+
+
+def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Case]:
+    """Raises InputError with all that is wrong. One table's error does not hide those of the others."""
+    if type(values.get("format")) is int and values["format"] > FORMAT:
+        raise InputError(f"it has format {values['format']}, and this release reads up to {FORMAT}: upgrade droopless")
+    problems = Problems()
+    top = problems.table(Top, {key: values[key] for key in values if key not in _SECTIONS}, "", also=_SECTIONS)
+    grid = problems.table(Grid, values.get("grid", {}), "grid")
+    limits = problems.table(Limits, values.get("limits", {}), "limits")
+    control = problems.table(Control, values.get("control", {}), "control")
+    tertiary = problems.table(Tertiary, values.get("tertiary", {}), "tertiary")
+    network = problems.table(Network, values.get("network", {}), "network")
+    rows = _rows(values, "inverter", problems)
+    inverters = [problems.table(Inverter, row, f"inverter {number}") for number, row in enumerate(rows, 1)]
+    events = [problems.event(row, f"event {number}") for number, row in enumerate(_rows(values, "event", problems), 1)]
+
+    buses = {n: row["bus"] for n, row in enumerate(rows, 1) if isinstance(row, Mapping) and type(row.get("bus")) is int}
+    case = read_case(grid, folder, problems) if grid else None
+    names = _names(case, list(buses.values()), network)
+    if not rows:
+        problems.add("", "there is no inverter: add an [[inverter]] table with bus, p_mw and q_mvar")
+    _check_inverters(buses, names, problems)
+    if top and top.duration_s < top.step_s:
+        problems.add("", f"duration_s = {top.duration_s:g} is less than step_s = {top.step_s:g}: lengthen it")
+    if limits and limits.voltage_pu[0] >= limits.voltage_pu[1]:
+        problems.add("limits", "voltage_pu must be [lowest, highest]")
+    if network:
+        problems.add("network", _link_problems(network, names))
+    if control:
+        check_law(control, inverters, folder, problems)
+    for number, event in enumerate(events, 1):
+        if event:
+            problems.add(f"event {number}", event.problems(names))
+            if top and round(event.at_s / top.step_s) > top.duration_s / top.step_s + 0.5:
+                late = f"at_s = {event.at_s:g} is after the run ends: move it, or raise duration_s = {top.duration_s:g}"
+                problems.add(f"event {number}", late)
+    if problems.found or not (top and grid and limits and control and tertiary and network and case):
+        raise InputError(*problems.found)
+    tables = top, grid, limits, control, tertiary, network
+    return Document(*tables, tuple(filter(None, inverters)), tuple(filter(None, events))), case
+
+
+def _names(case: Case | None, buses: list[int], network: Network | None) -> Names:
+    links = None if network is None or network.links is None else frozenset(map(frozenset, network.links))
+    return Names(case, frozenset(buses), links and frozenset(ends for ends in links if len(ends) == 2))
+
+
+def _rows(values: Mapping[str, Any], name: str, problems: Problems) -> list[Any]:
+    rows = values.get(name, [])
+    if isinstance(rows, list | tuple):
+        return list(rows)
+    problems.add(name, f"start each with [[{name}]], in double brackets")
+    return [rows] if isinstance(rows, Mapping) else []
+
+
+def _check_inverters(buses: Mapping[int, int], names: Names, problems: Problems) -> None:
+    taken: dict[int, int] = {}
+    for number, bus in buses.items():
+        if unknown := list(names.check_bus(bus)):
+            problems.add(f"inverter {number}", unknown)
+            continue
+        first = taken.setdefault(names.case.node_of[bus] if names.case else bus, number)
+        if first != number:
+            joined = "" if buses[first] == bus else f", since a closed switch joins it to bus {buses[first]}"
+            problems.add(f"inverter {number}", f"bus {bus} already has inverter {first}{joined}: merge their ratings")
+
+
+def _link_problems(network: Network, names: Names) -> Iterator[str]:
+    seen = set()
+    for a, b in network.links or ():
+        for bus in dict.fromkeys((a, b)):
+            yield from (f"link {a}-{b}: {problem}" for problem in names.check_inverter(bus))
+        if a == b:
+            yield f"link {a}-{b} joins an inverter to itself: remove it"
+        elif frozenset((a, b)) in seen:
+            yield f"link {a}-{b} is listed twice: a link works both ways, so list it once"
+        seen.add(frozenset((a, b)))
