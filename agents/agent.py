@@ -30,7 +30,8 @@ class Agent:
 
     def __init__(self, settings: AgentSettings, law: type[Law]) -> None:
         self.settings = settings
-        self.heard: list[Share] = []  # at the last tick
+        self.tick = -1  # at which it last acted
+        self.heard: list[Share] = []  # at that tick
         self.action = (0.0, 0.0)  # the last dθ/dt and dE/dt, after clipping
         self._law_class = law
         self._since = -1
@@ -59,7 +60,7 @@ class Agent:
     def act(self) -> Setpoint:
         """The setpoint that answers the last measurement."""
         own, settings = self._own, self.settings
-        self.heard = self._table.live(own.tick)
+        self.tick, self.heard = own.tick, self._table.live(own.tick)
         try:
             omega, ramp = self._law.control(own, self.heard)
             omega, ramp = float(omega), float(ramp)

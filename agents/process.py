@@ -1,7 +1,8 @@
 """The agent as a process on MQTT."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from time import monotonic
 from typing import Any
 
 from ..wire.codec import read_settings
@@ -9,11 +10,14 @@ from ..wire.endpoint import Endpoint
 from ..wire.errors import BadMessageError
 from ..wire.member import Member
 from ..wire.messages import AgentSettings, Inbox, Measurement, Message, Setpoint, Share
+from ..wire.metrics import Metric
 from ..wire.process import parser_for, serve
 from ..wire.topics import Topics, agent_name
 from .agent import Agent, LawError
 from .laws import BUILTIN_LAWS
+from .metrics import agent_metrics
 
+_IDLE_S = 0.5
 _INBOX_WAIT = 0.75  # of a step, in real time; the switchboard gives up on a sender at 0.5
 
 
@@ -25,6 +29,7 @@ class AgentProcess(Member):
         self._outbox, self._setpoints = topics.outbox(bus), topics.setpoint(bus)
         self._share: Share | None = None
         self._setpoint: Setpoint | None = None  # None while the last measurement awaits its inbox
+        self._measured_at = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
     def join(self, settings: Mapping[str, Any]) -> None:
@@ -36,6 +41,12 @@ class AgentProcess(Member):
             return
         self.agent = Agent(known, BUILTIN_LAWS[known.law])
         self._share = self._setpoint = None
+
+    def metrics(self) -> Iterator[Metric]:
+        yield from super().metrics()
+        # An unplugged inverter is not measured, and its agent must not go on showing its last action.
+        if self._share and monotonic() - self._measured_at < _IDLE_S + 2 * self.agent.settings.step_s:
+            yield from agent_metrics(self.agent)
 
     def handle(self, topic: str, message: Message) -> None:
         try:
@@ -63,6 +74,7 @@ class AgentProcess(Member):
         if not settings.lockstep:
             self._act()  # on an earlier measurement, if its inbox has not come
             self._timer = asyncio.get_running_loop().call_later(_INBOX_WAIT * settings.step_s, self._give_up)
+        self._measured_at = monotonic()
         self._share, self._setpoint = self.agent.measure(measurement), None
         self.connection.send(self._outbox, self._share)
 

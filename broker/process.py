@@ -1,7 +1,7 @@
 """The switchboard as a process on MQTT."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..wire.codec import read_settings
@@ -9,8 +9,10 @@ from ..wire.endpoint import Endpoint
 from ..wire.errors import BadMessageError
 from ..wire.member import Member
 from ..wire.messages import MAX_MAGNITUDE, Inbox, Message, Offsets, Share, Survey, SwitchboardSettings, Tick, Wiring
+from ..wire.metrics import Metric
 from ..wire.process import parser_for, serve
 from ..wire.topics import SWITCHBOARD, Topics
+from .metrics import switchboard_metrics
 from .switchboard import Switchboard
 
 _SHARE_WAIT = 0.5  # of a step, in real time
@@ -42,6 +44,10 @@ class SwitchboardProcess(Member):
 
     def revision(self) -> int:
         return self.board.wiring.revision
+
+    def metrics(self) -> Iterator[Metric]:
+        yield from super().metrics()
+        yield from switchboard_metrics(self.board, self._tick.tick)
 
     def handle(self, topic: str, message: Message) -> None:
         if type(message) is Share and topic == self._outboxes.get(message.bus):

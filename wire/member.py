@@ -5,13 +5,14 @@ import contextlib
 import logging
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .connection import Connection
 from .endpoint import Endpoint
 from .errors import BadMessageError, BrokerError
 from .messages import Dismiss, Failure, Hello, Message, Welcome
+from .metrics import Metric, connection_metrics
 from .topics import Rights, Topics
 
 HEARTBEAT_S = 0.5
@@ -41,6 +42,9 @@ class Member(ABC):
 
     def revision(self) -> int:
         return 0
+
+    def metrics(self) -> Iterator[Metric]:
+        yield from connection_metrics(self.connection)
 
     async def run(self) -> int:
         """Serves until dismissed or stopped, and returns the exit status."""

@@ -10,13 +10,14 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 import uvloop
 
 from .endpoint import Endpoint, parse_endpoint
 from .errors import BrokerError
+from .metrics import Metric, serve_metrics
 from .topics import Topics
 
 log = logging.getLogger("droopless")
@@ -25,6 +26,8 @@ _ORPHAN_GRACE_S = 30  # for a process whose launcher has gone, to write its resu
 
 class Service(Protocol):
     name: str
+
+    def metrics(self) -> Iterable[Metric]: ...
 
     async def run(self) -> int: ...
 
@@ -40,6 +43,7 @@ def parser_for(role: str, description: str) -> argparse.ArgumentParser:
     parser.add_argument("--broker", required=True, metavar="URL", help="mqtt://host:port or mqtts://host:port")
     parser.add_argument("--name", required=True, help="the run's name, the same in all its processes")
     parser.add_argument("--ca-file", metavar="PEM", help="the authority that signed the broker's certificate")
+    parser.add_argument("--metrics", metavar="[HOST:]PORT", help="serve /metrics there; HOST defaults to 127.0.0.1")
     parser.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
     return parser
 
@@ -56,6 +60,8 @@ def serve(
         service = build(options, parse_endpoint(options.broker, options.ca_file), Topics(options.name))
         prefix = "" if options.supervised else f"%(asctime)s {service.name}: "
         logging.basicConfig(level=logging.ERROR if options.supervised else logging.INFO, format=prefix + "%(message)s")
+        if options.metrics:
+            serve_metrics(options.metrics, service.metrics)
         stop_on_request(service.stop, supervised=options.supervised)
         return await service.run()
 

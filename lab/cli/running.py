@@ -30,6 +30,7 @@ def run(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if an objective is missed.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
     ca_file: CaFile = None,
+    metrics: Annotated[bool, typer.Option("--metrics", help="Serve Prometheus metrics from every process.")] = False,
 ) -> None:
     """Run a scenario, and judge it."""
     loaded = load_scenario(scenario, None if seed is None else {"seed": seed})
@@ -42,7 +43,14 @@ def run(
     try:
         with display(loaded) as watch:
             result = run_watched(
-                loaded, watch, mode=mode, broker=broker, out=folder, overwrite=overwrite, ca_file=ca_file
+                loaded,
+                watch,
+                mode=mode,
+                broker=broker,
+                out=folder,
+                overwrite=overwrite,
+                ca_file=ca_file,
+                metrics=metrics,
             )
     except Interrupted as interrupted:
         result = interrupted.result

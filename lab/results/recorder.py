@@ -15,6 +15,7 @@ from .judge import Judge
 from .progress import Progress, Remark, Watcher
 from .stopwatch import Stopwatch
 from .summary import Mode, Origin, Summary
+from .tallies import Tallies
 
 _BLOCK_CELLS = 12_000  # nodes times ticks
 _REALTIME_CELLS = 1_500  # so that writing a block does not make a tick late
@@ -26,7 +27,7 @@ class Recorder:
     """Without a `folder` it only judges. A failed write raises OSError once; `finish` still gives the summary."""
 
     def __init__(self, scenario: Scenario, mode: Mode, broker: str, folder: Path | None, watch: Watcher | None) -> None:
-        self.judge, self.stopwatch = Judge(scenario), Stopwatch()
+        self.judge, self.stopwatch, self.tallies = Judge(scenario), Stopwatch(), Tallies()
         self.latest: Block | None = None
         self._scenario, self._mode, self._broker, self._watch = scenario, mode, broker, watch
         self._spec = spec = scenario.spec
@@ -100,6 +101,7 @@ class Recorder:
             self._files.scenario.write(event_text(event, "Not planned: noticed while the run went on."))
 
     def _remark(self, notice: Notice, kind: str, text: str, bus: int | None) -> None:
+        self.tallies.events[kind] += 1
         level: Literal["info", "warning"] = "warning" if kind in _WARNINGS else "info"
         if self._watch:
             self._watch(Remark(level, text, kind, bus, self._spec.time_of(notice.tick)))
@@ -107,6 +109,8 @@ class Recorder:
     def _flush(self, *, show: bool = False) -> None:
         if self._rows:
             block, latency_s, late = Block.of(self._rows, self._spec), self._latency_s, self._late
+            self.tallies.solves.add([row.solve_s for row in self._rows])
+            self.tallies.latencies.add(latency_s)
             self._rows, self._latency_s, self._late = [], [], []
             if self._files:
                 self._files.block(block, latency_s, late)

@@ -25,6 +25,7 @@ from ..scenario.load import Scenario
 from .children import Child
 from .live import Live
 from .pipe import read_update
+from .targets import metrics_addresses
 
 BrokerChoice = Literal["auto", "embedded", "mosquitto"] | Endpoint
 
@@ -41,6 +42,7 @@ class Launch:
     broker: BrokerChoice
     watch: Watcher
     stop: threading.Event
+    metrics: bool
 
 
 async def probe(endpoint: Endpoint) -> None:
@@ -67,6 +69,11 @@ class Launcher:
         self._failure = ""
 
     async def run(self) -> Summary:
+        names = [PLANT, *self._commands] if self._launch.metrics else []
+        with metrics_addresses(names, self._launch.folder) as self._metrics:
+            return await self._run()
+
+    async def _run(self) -> Summary:
         async with self._broker() as title:
             self._watch(Remark("info", f"broker: {title}"))
             try:
@@ -137,6 +144,8 @@ class Launcher:
     async def _start(self, name: str) -> Child:
         endpoint = self._endpoint(name)
         arguments = [*self._commands[name], f"--broker={endpoint.url}", f"--name={self._topics.run}"]
+        if name in self._metrics:
+            arguments.append(f"--metrics={self._metrics[name]}")
         child = self._children[name] = await Child.start(arguments, endpoint.environment(), piped=name == PLANT)
         return child
 

@@ -2,7 +2,7 @@
 
 import argparse
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,12 @@ from ...plant.process import PlantProcess, Staging
 from ...plant.records import Outcome, RefusedError
 from ...wire.endpoint import Endpoint
 from ...wire.errors import BrokerError
+from ...wire.metrics import Metric, connection_metrics
 from ...wire.process import parser_for, serve
 from ...wire.topics import PLANT, Topics
 from ..errors import InputError
 from ..results.folder import prepare_folder
+from ..results.metrics import plant_metrics
 from ..results.progress import Progress, Remark
 from ..results.recorder import Recorder, disk_failure
 from ..results.summary import Summary
@@ -63,6 +65,10 @@ class PlantService:
         self._conclude(summary)
         # Being told to stop is how an endless run in a container ends well.
         return 0 if summary.status in ("completed", "interrupted") else 1
+
+    def metrics(self) -> Iterator[Metric]:
+        yield from connection_metrics(self._process.connection)
+        yield from plant_metrics(self._scenario, self._recorder, self._process.plant.state.agentless)
 
     def stop(self) -> None:
         self._process.end(Outcome("interrupted", "stopped by the user"))

@@ -50,15 +50,24 @@ def run(
     seed: int | None = None,
     overwrite: bool = False,
     ca_file: str | os.PathLike[str] | None = None,
+    metrics: bool = False,
 ) -> Result:
     """Runs a scenario to its end, and returns its folder and verdict. It prints nothing.
 
     `broker` is "auto", "embedded", "mosquitto", or an mqtt:// or mqtts:// address. `out` defaults to a new
-    folder in runs/. Bad input raises InputError; a run that collapses or fails is a result like any other.
+    folder in runs/. With `metrics`, each process serves its own, and targets.json lists them.
+    Bad input raises InputError; a run that collapses or fails is a result like any other.
     """
     loaded = load_scenario(scenario, None if seed is None else {"seed": seed})
     return run_watched(
-        loaded, lambda update: None, mode=mode, broker=broker, out=out, overwrite=overwrite, ca_file=ca_file
+        loaded,
+        lambda update: None,
+        mode=mode,
+        broker=broker,
+        out=out,
+        overwrite=overwrite,
+        ca_file=ca_file,
+        metrics=metrics,
     )
 
 
@@ -71,14 +80,19 @@ def run_watched(
     out: str | os.PathLike[str] | None,
     overwrite: bool,
     ca_file: str | os.PathLike[str] | None,
+    metrics: bool,
 ) -> Result:
     if mode not in get_args(Mode):
         raise InputError(f"unknown mode {mode!r}: {suggest(mode, get_args(Mode))}")
     if mode == "offline" and any(inverter.external for inverter in scenario.document.inverters):
         raise InputError(f"{scenario.name}: an external inverter needs a broker: use --mode lockstep or realtime")
+    if mode == "offline" and metrics:
+        raise InputError("an offline run has no processes to serve metrics: use --mode realtime or lockstep")
     choice = "auto" if mode == "offline" else _choose_broker(broker, ca_file)
     folder = prepare_folder(out, scenario.name, overwrite=overwrite)
     watch(Remark("info", f"results: {folder}"))
+    if metrics:
+        watch(Remark("info", f"metrics: point Prometheus's file_sd_configs at {folder / 'targets.json'}"))
     stop = threading.Event()
 
     def work() -> Summary:
@@ -86,7 +100,7 @@ def run_watched(
             save_scenario(scenario, folder)
             if mode == "offline":
                 return run_offline(scenario, folder, watch, stop.is_set)
-            return asyncio.run(Launcher(Launch(scenario, folder, mode, choice, watch, stop)).run())
+            return asyncio.run(Launcher(Launch(scenario, folder, mode, choice, watch, stop, metrics)).run())
         except BrokerError as error:
             return salvage(scenario, mode, "none", folder, Outcome("failed", str(error)))
         except OSError as error:
