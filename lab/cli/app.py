@@ -7,7 +7,7 @@ import typer
 from rich.text import Text
 
 from ..errors import InputError
-from . import injecting, running
+from . import deploying, injecting, running
 from .output import err
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for command in (running.run, running.check, running.scenarios):
 app.command(add_help_option=False, context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
     injecting.inject
 )
+app.add_typer(deploying.app, name="deploy")
 for name, text in {
     "agent": "Run one inverter's controller, as a container does.",
     "plant": "Run the plant alone, as a container does.",

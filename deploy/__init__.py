@@ -1,0 +1,1 @@
+"""The Dockerfile, and the files for Mosquitto, Prometheus and Grafana."""
