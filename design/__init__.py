@@ -1,0 +1,1 @@
+"""Choosing gains, and certifying them. Mathematics only: the lab reads scenarios and prints."""
