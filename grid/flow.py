@@ -29,7 +29,7 @@ def solve_loads(network: Network, demand: Demand, sources: Ints, start: Complexe
 
         return _iterate(step, voltage, loads)
 
-    return _with_continuation(network, solve, demand, start, network.live(sources))
+    return _with_continuation(network, solve, demand.scaled, start, network.live(sources))
 
 
 def sharing_equilibrium(
@@ -70,7 +70,13 @@ def _island_equilibrium(
         return _iterate(step, voltage, nodes)
 
     flat = np.where(live, voltage_pu * np.exp(1j * network.flat_angles(int(sources[0]))), 0)
-    return _with_continuation(network, solve, demand, flat, live)
+    idle = flat * (network.admittance @ flat).conj() / voltage_pu**2
+
+    def part_of(fraction: float) -> Demand:
+        # Line charging is raised with the load: by itself it can be more than sharing can absorb.
+        return Demand(fraction * demand.power, fraction * demand.impedance - (1 - fraction) * idle)
+
+    return _with_continuation(network, solve, part_of, flat, live)
 
 
 def _newton_step(matrix: Sparse, mismatch: Floats) -> Floats:
@@ -99,12 +105,14 @@ def _iterate(step: Callable[[Complexes], Floats], start: Complexes, nodes: Ints)
     return None
 
 
-def _with_continuation(network: Network, solve: _Solve, demand: Demand, start: Complexes, live: Bools) -> Complexes:
+def _with_continuation(
+    network: Network, solve: _Solve, part_of: Callable[[float], Demand], start: Complexes, live: Bools
+) -> Complexes:
     """Solves at once if it can, or else raises the load from none, which also finds how much can be carried."""
     carried, stride, voltage = 0.0, 1.0, start
     while stride > 0.002:
         trying = min(1.0, carried + stride)
-        solved = solve(demand.scaled(trying), voltage)
+        solved = solve(part_of(trying), voltage)
         if solved is None:
             stride /= 2
         elif trying == 1.0:

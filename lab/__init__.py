@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import InputError as InputError
+    from .gains.certifying import Certificate as Certificate
+    from .gains.certifying import certify as certify
+    from .gains.designing import Design as Design
+    from .gains.designing import design as design
     from .results.summary import Summary as Summary
     from .runner.injection import inject as inject
     from .runner.run import Result as Result
@@ -17,6 +21,10 @@ if TYPE_CHECKING:
     from .scenario.source import builtin_scenarios as builtin_scenarios
 
 _HOMES = {
+    "design": ".gains.designing",
+    "Design": ".gains.designing",
+    "certify": ".gains.certifying",
+    "Certificate": ".gains.certifying",
     "InputError": ".errors",
     "Result": ".runner.run",
     "Scenario": ".scenario.load",

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...grid.case import spell_buses
+from ...grid.case import Case, spell_buses
 from ...grid.errors import NoSolutionError
 from ...grid.flow import sharing_equilibrium
 from ...plant.records import PlantSpec
 from ..errors import InputError
-from .defaults import fill_defaults
+from .defaults import with_gains, with_links
 from .document import Document, read_document
 from .rehearsal import Phase, rehearse
 from .roles import plant_spec
@@ -52,13 +52,28 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
 def build_scenario(values: Mapping[str, Any], path: Path) -> Scenario:
     """`path` names the scenario, and is where its own paths start from."""
     document, case = read_document(values, path.parent)
-    warnings = _check_start(document, plant_spec(document, case))
-    document, notes, doubts = fill_defaults(document, case, path.parent)
     spec = plant_spec(document, case)
+    warnings = _check_start(document, spec)
+    document, link_notes = with_links(document, spec)
+    _check_event_links(document, case)
+    spec = plant_spec(document, case)
+    document, gain_notes, doubts = with_gains(document, spec)
+    notes = [*link_notes, *gain_notes]
     for phase in rehearse(spec, document.events):
         warnings += [f"at {phase.at_s:g} s, {text}" for text in phase.idle_events]
     name = path.absolute().parent.name if path.name == "scenario.toml" else path.stem
     return Scenario(name, path.absolute(), (*warnings, *doubts), (*case.notes, *notes), document, spec)
+
+
+def _check_event_links(document: Document, case: Case) -> None:
+    names = document.names(case)
+    problems = [
+        f"event {number}: {problem}; they were chosen for you, so list your own in network.links"
+        for number, event in enumerate(document.events, 1)
+        for problem in event.problems(names)
+    ]
+    if problems:
+        raise InputError(*problems)
 
 
 def _check_start(document: Document, spec: PlantSpec) -> list[str]:

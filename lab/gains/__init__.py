@@ -1,0 +1,1 @@
+"""Designing and certifying the gains of a scenario."""

@@ -1,0 +1,118 @@
+"""Designing a scenario's gains, and writing them into a copy of it."""
+
+import contextlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, get_args
+
+import tomlkit
+from threadpoolctl import threadpool_limits
+
+from ...design import paper
+from ...design.certificate import is_connected, single_losses
+from ...design.closed_form import rounded
+from ...design.fast import fast_shape, scale_to_loops
+from ...design.findings import Finding
+from ...design.margins import Loop
+from ...design.samples import Point, sample_points
+from ...design.system import DesignError, Region
+from ...grid.arrays import Floats
+from ...grid.errors import NoSolutionError
+from ..errors import InputError, suggest
+from ..scenario.conditions import Conditions
+from ..scenario.load import Scenario, load_scenario
+from ..scenario.save import rebase_paths
+from ..scenario.source import read_source
+from .subject import needs_solver, subject_of
+
+Method = Literal["fast", "paper"]
+
+_SAMPLES = 48
+
+
+@dataclass(frozen=True)
+class Design:
+    path: Path  # the scenario that was written
+    gains: dict[int, list[list[float]]]  # by bus
+    findings: tuple[Finding, ...]  # what the method found; `certify` checks the result
+
+
+def design(
+    scenario: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    method: Method = "fast",
+    refine: bool = False,
+    overwrite: bool = False,
+) -> Design:
+    """Writes the scenario to `out` with new gains and its links, keeping its comments. It needs the `design` extra.
+
+    `refine` goes on from the paper's block condition to its rate-maximising BMI.
+    """
+    if method not in get_args(Method):
+        raise InputError(f"unknown method {method!r}: {suggest(method, get_args(Method))}")
+    if refine and method != "paper":
+        raise InputError("--refine belongs to the paper's method: add --method paper")
+    loaded, path = load_scenario(scenario), Path(out)
+    if path.exists() and not overwrite and not path.samefile(loaded.path):
+        raise InputError(f"{path}: it exists already: choose another --out, or add --overwrite")
+    try:
+        with threadpool_limits(1):
+            conditions, region = subject_of(loaded)
+            gains, findings = _fast(conditions) if method == "fast" else _paper(conditions, region, refine)
+    except DesignError as error:
+        raise InputError(f"{scenario}: {error}") from None
+    except ImportError:
+        raise needs_solver() from None
+    by_bus = dict(zip(loaded.spec.nominal_mva, gains.tolist(), strict=True))
+    _write(loaded, by_bus, path)
+    return Design(path, by_bus, tuple(findings))
+
+
+def _fast(conditions: Conditions) -> tuple[Floats, list[Finding]]:
+    start = conditions.start[0]
+    system = start.system
+    points = [Point.of(system, condition.system) for condition in conditions.checkable]
+    points += sample_points(system, max(_SAMPLES, 3 * len(system.buses) + 3), seed=0)[0]
+    shape = fast_shape(system, points)
+    reduced = []
+    for _, part in single_losses(system):
+        with contextlib.suppress(NoSolutionError):
+            if is_connected(part) and len(part.buses) < len(system.buses) and part.jacobian.size:
+                reduced.append(part)
+
+    def loops(gains: Floats) -> list[Loop]:
+        losses = [Loop.of(part, gains[system.places(part)], start.step_s, start.delay_s) for part in reduced]
+        return [x.loop(gains) for x in conditions.checkable if x is start or is_connected(x.system)] + losses
+
+    gains = scale_to_loops(shape, loops)
+    margin = min(point.margin(gains) for point in points)
+    text = f"d = {margin:.3g} /s at the worst of the {len(points)} points that the design used"
+    return gains, [Finding("design_margin", text, "sampled", "met" if margin > 0 else "not met", margin)]
+
+
+def _paper(conditions: Conditions, region: Region, refine: bool) -> tuple[Floats, list[Finding]]:
+    system = conditions.start[0].system
+    found = paper.design_paper(system, region)
+    if not refine:
+        return rounded(found.gains), list(found.findings)
+    refined = paper.maximise_rate(system, region, found.gains)
+    return rounded(refined.gains), list(refined.findings)
+
+
+def _write(scenario: Scenario, gains: dict[int, list[list[float]]], path: Path) -> None:
+    text = tomlkit.parse(read_source(scenario.path))
+    tables = text.unwrap()
+    for row, inverter in zip(text["inverter"], tables["inverter"], strict=True):  # type: ignore[arg-type]
+        row["gain"] = gains[inverter["bus"]]
+    if "links" not in tables.get("network", {}):
+        text.setdefault("network", tomlkit.table())["links"] = [*map(list, scenario.document.network.links or ())]
+    rebase_paths(text, scenario.path.parent, path.absolute().parent)
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(tomlkit.dumps(text), encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}): choose another --out") from None
