@@ -12,7 +12,7 @@ from rich.table import Table
 
 from ..results.progress import Progress, Remark, Watcher
 from ..scenario.load import Scenario
-from .output import out
+from .output import out, say
 
 _MOST_ROWS = 12
 _LINE_S = 2.0
@@ -28,7 +28,7 @@ def display(scenario: Scenario) -> Iterator[Watcher]:
         if isinstance(update, Remark):
             when = "" if update.time_s is None else f"{update.time_s:7.2f} s  "
             warning = update.level == "warning"
-            out.print(when + "warning: " * warning + update.text, style="yellow" if warning else None)
+            say(when + "warning: " * warning + update.text, "yellow" if warning else None)
         elif live:
             live.update(_panel(scenario, update), refresh=True)
         elif monotonic() - printed_at > _LINE_S:

@@ -16,13 +16,18 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 _MOST_EVENTS = 20
 
 
+def say(text: str, style: str | None = None) -> None:
+    """A sentence. It wraps between words in a terminal, and never in a file."""
+    out.print(text, style=style, soft_wrap=not out.is_terminal)
+
+
 def warn(text: str) -> None:
-    err.print(Text.assemble(("warning: ", "yellow"), text))
+    err.print(Text.assemble(("warning: ", "yellow"), text), soft_wrap=not err.is_terminal)
 
 
 def show_scenario_remarks(scenario: Scenario) -> None:
     for note in scenario.notes:
-        out.print(f"note: {note}")
+        say(f"note: {note}")
     for warning in scenario.warnings:
         warn(warning)
 
@@ -46,7 +51,7 @@ def show_rows(rows: list[list[str | Text]]) -> None:
 
 def show_verdict(summary: Summary, folder: Path) -> None:
     out.print()
-    out.print(headline(summary), style="bold")
+    say(headline(summary), style="bold")
     if summary.final:
         marks = {True: Text("met", "green"), False: Text("MISSED", "bold red")}
         show_rows([[each.objective, marks[each.met], each.text] for each in findings(summary)])
@@ -56,11 +61,11 @@ def show_verdict(summary: Summary, folder: Path) -> None:
         if len(summary.events) > _MOST_EVENTS:
             out.print(f"  and {len(summary.events) - _MOST_EVENTS} more, which summary.json lists")
     for remark in remarks(summary):
-        out.print(remark)
+        say(remark)
     timing = summary.timing
     if timing.latency_p50_ms is not None:
-        out.print(
-            f"{timing.ticks} ticks in {timing.loop_s:.1f} s, {timing.late_ticks} late; "
-            f"latency {timing.latency_p50_ms:.2f} ms median, {timing.latency_p99_ms:.2f} ms at the 99th percentile"
+        say(
+            f"{timing.ticks} ticks in {timing.loop_s:.1f} s; "
+            f"latency {timing.latency_p50_ms:.2f} ms median, {timing.latency_p99_ms:.2f} ms 99th percentile"
         )
     out.print(f"Results are in {folder}")

@@ -47,11 +47,11 @@ def findings(summary: Summary) -> list[Finding]:
                 f"{ending} (limit {SHARING_TOLERANCE:g}); peak {_at(worst[f'{name}_error'], '.3g')}"
             )
         texts["frequency"] = (
-            f"off by up to {_at(worst['frequency_offset_hz'], '.3g', ' Hz')}, limit {limits.frequency_hz:g}"
+            f"off by up to {_at(worst['frequency_offset_hz'], '.3g', ' Hz')}, limit {limits.frequency_hz:g} Hz"
         )
         if final.frequency_offset_hz is not None:
             texts["frequency"] += (
-                f"; ends {1e3 * final.frequency_offset_hz:.3g} mHz off, limit {1e3 * FREQUENCY_TOLERANCE_HZ:g}"
+                f"; ends {1e3 * final.frequency_offset_hz:.3g} mHz off, limit {1e3 * FREQUENCY_TOLERANCE_HZ:g} mHz"
             )
         texts["voltage"] = (
             f"lowest {_at(worst['voltage_min_pu'], '.4f', ' p.u.')}, "
