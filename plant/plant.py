@@ -88,8 +88,7 @@ class Plant:
         node_of = self.spec.case.node_of
         held = dict(zip(self._online, zip(self._angle, self._voltage, strict=True), strict=True))
         online = [bus for bus in layout.buses if bus in self.state.online]
-        joining = [bus for bus in online if bus in self.state.unsynchronised]
-        self.state.unsynchronised.clear()
+        joining, self.state.unsynchronised = self.state.unsynchronised, []
         ready = {bus: held[bus] for bus in online if bus not in joining}
         for bus in joining:
             self._rebuild(layout, ready)

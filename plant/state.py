@@ -25,7 +25,7 @@ class State:
         self.killed: set[int] = set()  # agentless on purpose: no agent may join until `agent_restart`
         self.since = dict.fromkeys(spec.nominal_mva, 0)
         self.trip_at: dict[int, int] = {}
-        self.unsynchronised: set[int] = set()  # plugged at this tick
+        self.unsynchronised: list[int] = []  # plugged at this tick, in that order
         self.demand_changed = True
         self._tripped: set[int] = set()  # by the watchdog, so they rejoin with their agent
         self._nominal = dict(spec.nominal_mva)
@@ -87,7 +87,7 @@ class State:
         if bus in self.agentless:
             raise RefusedError(f"inverter {bus} has no agent: restart that first")
         self.online.add(bus)
-        self.unsynchronised.add(bus)
+        self.unsynchronised.append(bus)
         self.since[bus], self._layout = self.tick, None
 
     def change_links(self, ends: Iterable[Ends], **changes: Any) -> bool:
@@ -134,6 +134,6 @@ class State:
 
     def _disconnect(self, bus: int) -> None:
         self.online.discard(bus)
-        self.unsynchronised.discard(bus)
+        self.unsynchronised = [other for other in self.unsynchronised if other != bus]
         self.trip_at.pop(bus, None)
         self._layout = None

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from .output import out
 
 def inject(context: typer.Context) -> None:
     """Apply an event to a run that is going on."""
-    options = vars(_parser().parse_args(context.args))
+    options = vars(_parser().parse_args(_join_negatives(context.args)))
     run, broker, name, ca_file = (options.pop(key) for key in ("run", "broker", "name", "ca_file"))
     event = {key: value for key, value in options.items() if value not in (None, [])}
     event["type"] = event["type"].replace("-", "_")
@@ -31,6 +32,17 @@ def inject(context: typer.Context) -> None:
     else:
         raise InputError("say which run: give its folder with --run, or else --broker and --name")
     out.print(f"{event['type']} took effect at tick {injected.tick} ({injected.time_s:g} s)")
+
+
+def _join_negatives(arguments: Sequence[str]) -> list[str]:
+    """argparse would take -0.1,0.2 or -1e3 for a flag, unless it is joined to its own with =."""
+    joined: list[str] = []
+    for each in arguments:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-[\d.]", each):
+            joined[-1] += f"={each}"
+        else:
+            joined.append(each)
+    return joined
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -214,7 +214,8 @@ class LinkImpair(_LinkEvent):
             yield "give at least one of delay_s, jitter_s, loss, burst_s and duplicate"
 
     def apply(self, state: State) -> None:
-        state.change_links(self.directions(state), **self._changes())
+        if not state.change_links(self.directions(state), **self._changes()):
+            raise RefusedError("these values are already in force")
 
 
 class FalseData(_LinkEvent):
@@ -238,9 +239,15 @@ class FalseData(_LinkEvent):
     def apply(self, state: State) -> None:
         bias, scale = (each if isinstance(each, tuple) else (each, each) for each in (self.bias, self.scale))
         until = _FOR_EVER if self.until_s is None else state.spec.tick_at(self.until_s)
+        ends = self.directions(state) if self.link else [pair for pair in state.links if pair[0] == self.bus]
         if (bias, scale, self.freeze) == ((0, 0), (1, 1), False):
             until = 0
-        ends = self.directions(state) if self.link else [pair for pair in state.links if pair[0] == self.bus]
+            if all(state.links[pair].false_until <= state.tick for pair in ends):
+                raise RefusedError("there is no false data to stop: to start some, give bias, scale or freeze")
+        elif not ends:
+            raise RefusedError(f"inverter {self.bus} has no link")
+        elif until <= state.tick:
+            raise RefusedError("until_s rounds to the tick at which it starts: make it at least a step later")
         state.change_links(ends, bias=bias, scale=scale, freeze=self.freeze, false_from=state.tick, false_until=until)
 
 
