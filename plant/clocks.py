@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _RESEND_S = 0.5
 _BACKLOG = 8  # unanswered measurements, beyond which an agent is only probed
 _PROBE_S = 0.1
-_OUTAGE_S = 1.25  # with no message from anybody, not even a heartbeat
+OUTAGE_S = 1.25  # with no message from anybody, not even a heartbeat
 
 
 class Clock(ABC):
@@ -74,7 +74,7 @@ class Lockstep(Clock):
         self._stall_s = stall_s
         self._sent_at = self._watched_at = monotonic()
         self._waited_s = 0.0
-        self._watched_tick = -1
+        self._watched_tick = self._replaced_tick = -1
         self._switchboard_has_state = COORDINATOR in process.desk.roster.seats
 
     def start(self) -> None:
@@ -102,6 +102,7 @@ class Lockstep(Clock):
         if bus is not None and (bus not in self.measurements or self.measurements[bus].since == self.plant.tick):
             return  # its law starts afresh anyway
         if name == COORDINATOR or (name == SWITCHBOARD and not self._switchboard_has_state):
+            self._replaced_tick = self.plant.tick
             return
         self._fail(f"{name} was replaced by a new process, which lacks its state")
 
@@ -116,11 +117,12 @@ class Lockstep(Clock):
             self._fail(f"{self._culprit(now)} did not answer for {self._stall_s:g} s (control.stall_s)")
         elif now - self._sent_at > _RESEND_S:
             self._sent_at = now
-            self.publish(self.missing)
+            # A new switchboard needs every share of the tick, even from agents that the old one had served.
+            self.publish(self.measurements if self._replaced_tick == self.plant.tick else self.missing)
 
     def _culprit(self, now: float) -> str:
         process = self.process
-        if not process.connection.connected or now - process.heard_at > _OUTAGE_S:
+        if not process.connection.connected or now - process.heard_at > OUTAGE_S:
             return f"the broker at {process.connection.endpoint.url}"
         idle = {agent_name(bus) for bus in self.plant.spec.nominal_mva if bus not in self.measurements}
         absent = [name for name in process.desk.roster.absent(now) if name not in idle]
@@ -203,7 +205,7 @@ class RealTime(Clock):
     def watch(self, now: float) -> None:
         """The watchdog. It counts only time in which others were heard, so a broker outage trips nobody."""
         process, state = self.process, self.plant.state
-        if not process.connection.connected or max(now - process.heard_at, now - self._watched_at) > _OUTAGE_S:
+        if not process.connection.connected or max(now - process.heard_at, now - self._watched_at) > OUTAGE_S:
             self._excused_at = now + 1.0  # for all to reconnect
             process.desk.roster.excuse(now)
         self._watched_at = now

@@ -46,7 +46,7 @@ class Desk:
         if answer in ("refused", "dismissed"):
             self._refuse(name, hello.session, f"run {self._topics.run} already has a running {name}: stop that first")
         elif answer != "wait":
-            seat.dropped = hello.dropped
+            seat.dropped = max(seat.dropped, hello.dropped)  # a replayed heartbeat must not lower it
             if hello.epoch != self._epoch:
                 self._connection.send(
                     self._topics.control(name), Welcome(hello.session, self._epoch, self._settings[name])

@@ -12,13 +12,14 @@ from ..wire.endpoint import Endpoint
 from ..wire.errors import BadMessageError, BrokerError
 from ..wire.messages import MAX_MAGNITUDE, Command, Failure, Hello, Message, Setpoint
 from ..wire.topics import PLANT, Topics
-from .clocks import Clock, Lockstep, RealTime
+from .clocks import OUTAGE_S, Clock, Lockstep, RealTime
 from .desk import Desk, ParseEvent
 from .plant import Plant
 from .records import CollapseError, Event, Notice, Observer, Outcome, PlantSpec
 
 _WATCH_S = 0.1
 _REMIND_S = 5.0
+_MAX_NAME = 64
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class PlantProcess:
         self._answered = dict.fromkeys(spec.nominal_mva, -1)
         self._killed: set[int] = set()
         self._silent: set[str] = set()
-        self._started = False
+        self._started = self._hears_nobody = False
+        self._watched_at = self._listening_since = 0.0
 
     async def run(self) -> Outcome:
         """Waits for every member, runs the ticks, and dismisses the members."""
@@ -89,16 +91,20 @@ class PlantProcess:
 
     @property
     def dropped(self) -> int:
-        """Bad messages that the plant and the present members have dropped."""
-        return sum(self.connection.dropped.values()) + sum(seat.dropped for seat in self.desk.roster.seats.values())
+        """Bad messages that the plant has dropped, and that members have reported in their heartbeats."""
+        return sum(self.connection.dropped.values()) + self.desk.roster.dropped
 
     def _guarded(self, action: Callable[[], None]) -> None:
         try:
             if self.outcome is None:
                 action()
-        except CollapseError as error:
-            self.end(Outcome("collapsed", str(error)))
         except Exception as error:  # the loop would only log it, and the run would hang
+            self._end_with(error)
+
+    def _end_with(self, error: Exception) -> None:
+        if isinstance(error, CollapseError):
+            self.end(Outcome("collapsed", str(error)))
+        else:
             self._crash = error
             self.end(Outcome("failed"))
 
@@ -106,12 +112,22 @@ class PlantProcess:
         if self.outcome:
             return
         self.heard_at = monotonic()
+        try:
+            self._take(topic, message)
+        except BadMessageError:
+            raise
+        except Exception as error:  # it would close the connection, which is needed to dismiss the members
+            self._end_with(error)
+
+    def _take(self, topic: str, message: Message) -> None:
         if type(message) is Setpoint and topic in self._bus_by_topic:
             self._take_setpoint(self._bus_by_topic[topic], message)
         elif type(message) is Command and topic == self.topics.command:
             self.desk.command(message, self._staging.parse_event)
         elif isinstance(message, Hello | Failure) and topic.startswith(self.topics.hello("")):
             name = topic.rpartition("/")[2]
+            if len(name) > _MAX_NAME:  # the topic of our answer might not fit in a packet
+                raise BadMessageError("oversized")
             if isinstance(message, Hello):
                 self._take_hello(name, message)
             elif name in self.desk.roster.seats and message.session == self.desk.roster.seats[name].session:
@@ -129,10 +145,7 @@ class PlantProcess:
             raise BadMessageError("non_finite")
         self._answered[bus] = tick
         self.plant.accept(bus, setpoint)
-        try:
-            self.clock.answered(bus, tick)
-        except CollapseError as error:
-            self.end(Outcome("collapsed", str(error)))
+        self.clock.answered(bus, tick)
 
     def _take_hello(self, name: str, hello: Hello) -> None:
         seated = self.desk.hello(name, hello)
@@ -155,11 +168,22 @@ class PlantProcess:
         if self.plant.tick < 0:
             return
         self.clock.watch(now)
+        self._watch_broker(now)
         if self.connection.connected and now - self.heard_at < 1.0:
             silent = set(self.desk.roster.absent(now)) - set(self.desk.bus_of)
             for name in sorted(silent - self._silent):
                 self.notice("silent", f"the {name} has fallen silent", member=name)
             self._silent = silent
+
+    def _watch_broker(self, now: float) -> None:
+        """A broker that stalls keeps its connections open, so only the silence of everyone shows it."""
+        if not self.connection.connected or now - self._watched_at > OUTAGE_S:
+            self._listening_since = now
+        self._watched_at = now
+        hears_nobody = now - max(self.heard_at, self._listening_since) > OUTAGE_S
+        if hears_nobody and not self._hears_nobody:
+            self.notice("silent", "the broker has fallen silent, or every other process has", member="broker")
+        self._hears_nobody = hears_nobody
 
     def _connection_changed(self, error: BrokerError | None) -> None:
         self.desk.roster.excuse(monotonic())

@@ -24,6 +24,11 @@ class Roster:
     def __init__(self, names: Iterable[str]) -> None:
         self.seats = {name: Seat() for name in names}
         self._deaf_until = 0.0
+        self._dropped_by_former = 0
+
+    @property
+    def dropped(self) -> int:
+        return self._dropped_by_former + sum(seat.dropped for seat in self.seats.values())
 
     def hello(self, name: str, session: str, now: float) -> Answer:
         """A newcomer is refused only once the holder has been heard after it, so a quick restart is not."""
@@ -48,6 +53,8 @@ class Roster:
         if session:
             seat.dismissed = [*seat.dismissed[-_REMEMBERED:], session]
         seat.rivals.clear()
+        self._dropped_by_former += seat.dropped
+        seat.dropped = 0
         return session
 
     def excuse(self, now: float) -> None:

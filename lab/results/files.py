@@ -50,6 +50,9 @@ class RunFiles:
         rows = zip(block.time_s.tolist(), latency_s, late, strict=True)
         self._timing.write("".join([f"{time_s:.12g},{1e3 * each:.4g},{flag:d}\n" for time_s, each, flag in rows]))
 
+    def free_reserve(self) -> None:
+        self._reserve.unlink(missing_ok=True)
+
     def close(self, summary: Summary) -> None:
         self._open.close()
         write_summary(summary, self.folder)

@@ -125,6 +125,7 @@ class Recorder:
         try:
             self._flush(show=True)
             if self._files:
+                self._files.free_reserve()
                 ending = {"status": outcome.status, "text": outcome.reason}
                 self._files.log(max(self.stopwatch.ticks - 1, 0), "noticed", "ended", ending)
         except OSError as error:

@@ -49,11 +49,13 @@ class Child:
         await self._reading
         if self.process.stdin:
             self.process.stdin.close()
-        how = f"was ended by {signal.Signals(-status).name}" if status < 0 else f"exited with status {status}"
+        names = {-each.value: each.name for each in signal.Signals}
+        how = f"was ended by {names.get(status, f'signal {-status}')}" if status < 0 else f"exited with status {status}"
         return f"{how} ({self._last_words[-1].removeprefix('error: ')})" if self._last_words and status > 0 else how
 
     async def stop(self, patience_s: float = 3.0) -> None:
         self.signal(signal.SIGTERM)
+        self.signal(signal.SIGCONT)  # a suspended process would not act on it
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self.process.wait(), patience_s)
         self.signal(signal.SIGKILL)

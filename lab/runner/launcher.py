@@ -18,9 +18,10 @@ from ...wire.endpoint import Endpoint
 from ...wire.errors import BrokerError
 from ...wire.member import EXIT_KILLED
 from ...wire.topics import COORDINATOR, OPERATOR, PLANT, SWITCHBOARD, Topics, agent_name
+from ..errors import InputError
 from ..results.progress import Progress, Remark, Watcher
 from ..results.salvage import salvage
-from ..results.summary import Summary
+from ..results.summary import Summary, read_summary
 from ..scenario.load import Scenario
 from .children import Child
 from .live import Live
@@ -32,6 +33,7 @@ BrokerChoice = Literal["auto", "embedded", "mosquitto"] | Endpoint
 _RESTARTS = 5  # of the broker, the switchboard and the coordinator, each
 _JOIN_S = 60.0  # for our own processes to join, and a second more for each
 _PLANT_STOP_S = 60.0
+_POLL_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Launcher:
         self._private: PrivateBroker | None = None
         self._started = self._ending = False
         self._failure = ""
+        self._plant_silent_s = 0.0
 
     async def run(self) -> Summary:
         names = [PLANT, *self._commands] if self._launch.metrics else []
@@ -110,15 +113,18 @@ class Launcher:
                 self._spawn(self._keep(name, await self._start(name)))
         self._write_live()
         self._spawn(self._obey_stop(plant))
+        self._spawn(self._watch_plant(plant))
         summary = None
         assert plant.process.stdout
         async for line in plant.process.stdout:
-            update = read_update(line) if line.endswith(b"\n") else None
+            self._plant_silent_s, update = 0.0, read_update(line)
             if isinstance(update, Summary):
                 summary, self._ending = update, True
             elif update:
                 await self._take(update)
         ending = await plant.ending()
+        with contextlib.suppress(InputError):  # the pipe was full, if we were suspended as the run ended
+            summary = summary or read_summary(launch.folder)
         if summary and not self._failure:
             return summary
         if launch.stop.is_set() and not self._failure and not self._started:
@@ -189,8 +195,18 @@ class Launcher:
         while not self._launch.stop.is_set() and not self._failure:
             if not self._started and not waits_for_user and monotonic() > deadline:
                 self._fail("the processes did not all join: check that the broker lets them use the topics droopless/#")
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(_POLL_S)
         await plant.stop(_PLANT_STOP_S)
+
+    async def _watch_plant(self, plant: Child) -> None:
+        """The plant watches all the others. Polls are counted, so time in which we were suspended is not."""
+        stall_s = self._launch.scenario.document.control.stall_s
+        while self._plant_silent_s <= stall_s:
+            await asyncio.sleep(_POLL_S)
+            if self._started and not self._ending:
+                self._plant_silent_s += _POLL_S
+        self._fail(f"the plant did not answer for {stall_s:g} s (control.stall_s)")
+        plant.signal(signal.SIGKILL)
 
     def _fail(self, reason: str) -> None:
         self._failure = self._failure or reason

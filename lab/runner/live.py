@@ -26,15 +26,18 @@ class Live(BaseModel):
 
 def find_run(folder: Path) -> tuple[Endpoint, str]:
     """The operator's login to the run that is writing to `folder`, and that run's name."""
+    ended = InputError(
+        f"{folder}: no run is going on there: name the folder of a realtime or lockstep run that has not ended"
+    )
     try:
+        if (folder / "summary.json").exists():  # a launcher that was killed leaves live.json behind
+            raise ended
         live = Live.model_validate_json((folder / "live.json").read_bytes())
         password = Path(live.password_file).read_text(encoding="utf-8") if live.password_file else None
     except PermissionError:
         raise InputError(f"{folder}: this run belongs to another user: inject as that user") from None
     except (OSError, ValidationError):
-        raise InputError(
-            f"{folder}: no run is going on there: name the folder of a realtime or lockstep run that has not ended"
-        ) from None
+        raise ended from None
     address = parse_endpoint(live.broker)
     return replace(
         address, username=live.username, password=password or address.password, ca_file=live.ca_file

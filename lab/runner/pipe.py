@@ -11,6 +11,8 @@ from ..results.summary import Summary
 
 Update = Progress | Remark | Summary
 
+_BEAT_S = 0.5  # an empty line at least this often shows that the process is not suspended
+
 
 class Uplink:
     """Writes from a thread, so that a launcher that is suspended or gone never holds up a tick."""
@@ -34,12 +36,21 @@ class Uplink:
 
     def _write(self) -> None:
         with contextlib.suppress(BrokenPipeError), self._pipe:
-            while line := self._lines.get():
+            while line := self._next_line():
                 self._pipe.write(line)
                 self._pipe.flush()
 
+    def _next_line(self) -> bytes | None:
+        try:
+            return self._lines.get(timeout=_BEAT_S)
+        except queue.Empty:
+            return b"\n"
 
-def read_update(line: bytes) -> Update:
+
+def read_update(line: bytes) -> Update | None:
+    """None for a heartbeat, and for a line that the plant's end cut short."""
+    if line == b"\n" or not line.endswith(b"\n"):
+        return None
     kind, body = json.loads(line)
     if kind == "Progress":
         return Progress(body[0], body[1], tuple(InverterStatus(*each) for each in body[2]))
