@@ -1,0 +1,44 @@
+"""The one place that calls a solver. Its answers are proposals: callers check them by eigenvalues."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...grid.arrays import Floats
+from ..system import DesignError
+
+
+def maximise(objective: Floats, inequalities: Sequence[tuple[Floats, Floats]], rows: Floats | None = None) -> Floats:
+    """The x with the largest objective·x for which F₀ + Σ xₖFₖ ⪯ 0 for each (F₀, F), and rows·x ≤ 1."""
+    import cvxpy
+
+    x = cvxpy.Variable(len(objective))
+    constraints = [] if rows is None else [rows @ x <= 1]
+    for constant, slopes in inequalities:
+        entries = -slopes.reshape(len(objective), -1).T @ x - constant.ravel()
+        constraints.append(cvxpy.PSD(cvxpy.reshape(entries, constant.shape, order="F")))
+    problem = cvxpy.Problem(cvxpy.Maximize(objective @ x), constraints)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        try:
+            problem.solve(solver="CLARABEL")
+        except cvxpy.SolverError:
+            raise SolverError("the solver failed on the paper's inequalities") from None
+    if x.value is None:
+        raise SolverError(f"the solver found the paper's inequalities {problem.status}")
+    return np.asarray(x.value, dtype=np.float64)
+
+
+class SolverError(DesignError):
+    """The solver gave no answer."""
+
+
+def doubled(matrices: Floats) -> Floats:
+    """M + Mᵀ, over the last two axes."""
+    return matrices + np.swapaxes(matrices, -1, -2)
+
+
+def last(count: int) -> Floats:
+    """The objective that picks the last of `count` unknowns."""
+    return np.eye(count)[-1]
