@@ -7,7 +7,7 @@ import pytest
 from droopless.lab import inject, run
 from droopless.lab.scenario.events import EVENT_TYPES
 from support import is_running, wait_until
-from support.runs import background, event, pids, read_events, scenario_file, wait_for_event, wait_for_ticks
+from support.runs import background, event, pids, read_events, scenario_file, wait_for_event
 
 BUSES = [1, 2, 3, 6, 8]
 RING = [[1, 2], [2, 3], [3, 8], [8, 6], [6, 1]]
@@ -81,7 +81,7 @@ def test_faults_at_the_edges(tmp_path):
 def test_agent_kill_ends_the_process_and_restart_starts_another(tmp_path):
     path, out = scenario_file(tmp_path, duration_s=float("inf"), control={"watchdog_s": 0.2}), tmp_path / "run"
     with background("run", path, "--mode", "lockstep", "--out", out):
-        wait_for_ticks(out)
+        wait_for_event(out, "started")
         before = pids(out)
         name = next(name for name in before if name.endswith("6"))
         inject(out, {"type": "agent_kill", "bus": 6})
@@ -89,6 +89,6 @@ def test_agent_kill_ends_the_process_and_restart_starts_another(tmp_path):
         wait_for_event(out, "tripped")
         assert all(is_running(pid) for other, pid in before.items() if other != name)
         inject(out, {"type": "agent_restart", "bus": 6})
-        wait_for_ticks(out, 300)
+        inject(out, {"type": "unplug", "bus": 1})  # at a later tick, so the new agent has answered
         assert pids(out)[name] != before[name]
         assert is_running(pids(out)[name])

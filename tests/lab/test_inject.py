@@ -55,13 +55,12 @@ def live(tmp_path_factory):
 def test_every_subcommand_takes_effect_and_the_saved_scenario_replays_it(tmp_path, capsys):
     out, ticks = tmp_path / "run", []
     with endless(tmp_path, "lockstep") as process:
-        wait_for_ticks(out)
+        wait_for_event(out, "started")
         for line in LINES:
             command(line, out)
             ticks.append(int(re.search(r"took effect at tick (\d+)", capsys.readouterr().out)[1]))
         with pytest.raises(InputError, match="already plugged in"):
             command("plug 1", out)
-        wait_for_ticks(out, 300)
         process.send_signal(signal.SIGINT)
         process.communicate(timeout=60)
         assert process.returncode == 130
