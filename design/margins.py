@@ -82,8 +82,10 @@ class Loop:
             for _ in range(5):
                 start = self._advance(start / np.linalg.norm(start), ticks)
                 growth = float(np.linalg.norm(start))
-                if not 1e-100 < growth < 1e12:
-                    return float(min(np.nan_to_num(growth, nan=1e300), 1e300) ** (1 / ticks))
+                if not 1e-150 < growth < 1e150:
+                    break
+        if not 1e-12 < growth < 1e12:  # the power method has its answer already, and Arnoldi could overflow
+            return float(min(np.nan_to_num(growth, nan=1e150), 1e150) ** (1 / ticks))
         operator = LinearOperator((size, size), lambda v: self._advance(v.reshape(shape), ticks).ravel(), dtype=float)
         for vectors in (24, 100):
             try:

@@ -51,7 +51,7 @@ def conditions_of(spec: PlantSpec, events: Sequence[Event], *, every_state: bool
         picked = {slowest, *np.linspace(len(later) - 1, 0, most - 1).round().astype(int).tolist()}
         later = [later[i] for i in sorted(picked)]
         doubts.append(
-            f"stability was checked in {len(later) + 1} of the run's {len(phases)} states: `droopless certify` checks all"
+            f"stability was checked in {len(later) + 1} of {len(phases)} states: `droopless certify` checks all"
         )
     checkable = []
     for condition in [*start, *(island for phase in later for island in _islands(spec, phase))]:

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from ...design.closed_form import block_inverse, closed_form_gains, common_rotation
 from ...design.graphs import choose_links
+from ...design.margins import Loop
 from ...design.system import times_gains
 from ...grid.arrays import Floats
 from ...plant.records import PlantSpec
@@ -47,8 +48,11 @@ def with_gains(document: Document, spec: PlantSpec) -> tuple[Document, list[str]
             document = replace(document, tertiary=document.tertiary.model_copy(update={"weight": weight}))
         if document.control.law not in LAWS_WITH_GAINS:
             return document, [], []
-        notes = [f"gains were chosen in closed form for {missing} of {len(gains)} inverters"] if missing else []
-        return document, notes, conditions.doubts + _instability(gains, conditions)
+        loops = conditions.loops(gains)
+        note = f"gains were chosen in closed form for {missing} of {len(gains)} inverters"
+        if missing and loops and loops[0].decay_rate > 1e-6:
+            note += f"; the slowest mode has a time constant of {1 / loops[0].decay_rate:.2g} s"
+        return document, [note] if missing else [], conditions.doubts + _instability(conditions, loops)
 
 
 def _choose_gains(document: Document, conditions: Conditions) -> Document:
@@ -70,9 +74,8 @@ def _tertiary_weight(gains: Floats, conditions: Conditions, period_s: float) -> 
     return float(f"{1 / max(fastest * period_s, 1.0):.3g}")
 
 
-def _instability(gains: Floats, conditions: Conditions) -> list[str]:
-    for condition in conditions.checkable:
-        loop = condition.loop(gains)
+def _instability(conditions: Conditions, loops: list[Loop]) -> list[str]:
+    for condition, loop in zip(conditions.checkable, loops, strict=True):
         if not loop.stable:
             limit_s = loop.undelayed_step_limit_s()
             if limit_s > loop.step_s:
