@@ -2,5 +2,8 @@
 
 from ..law import Law
 from .consensus import Consensus
+from .dapi import Dapi
+from .droop import Droop
+from .guarded import Guarded
 
-BUILTIN_LAWS: dict[str, type[Law]] = {"consensus": Consensus}
+BUILTIN_LAWS: dict[str, type[Law]] = {"consensus": Consensus, "guarded": Guarded, "droop": Droop, "dapi": Dapi}

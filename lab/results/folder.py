@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 
 ENDLESS_FILE_BYTES = 64 << 20  # a run without end keeps this much of each file, and as much again of its past
-_OWN_FILES = (
+OWN_FILES = (
     *("scenario.toml", "summary.json", "report.html", "live.json", "targets.json"),
     *("trace.csv", "trace.1.csv", "timing.csv", "timing.1.csv", "events.jsonl", "events.1.jsonl"),
 )
@@ -26,7 +26,7 @@ def prepare_folder(
         folder.mkdir(parents=True, exist_ok=True)
         if out is None:
             return _new_folder(under, name)
-        found = [each for each in _OWN_FILES if (folder / each).exists()]
+        found = [each for each in OWN_FILES if (folder / each).exists()]
         if found and not overwrite:
             raise InputError(
                 f"{folder}: it holds an earlier run ({found[0]}): choose another --out, or add --overwrite"

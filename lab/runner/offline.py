@@ -7,6 +7,7 @@ from time import perf_counter
 from threadpoolctl import threadpool_limits
 
 from ...agents.agent import Agent, LawError
+from ...agents.loading import LawNotLoadedError, load_law
 from ...broker.coordinator import coordinate
 from ...broker.switchboard import Switchboard
 from ...plant.plant import Plant
@@ -14,7 +15,6 @@ from ...plant.records import CollapseError, Outcome
 from ..results.progress import Watcher
 from ..results.recorder import Recorder, disk_failure
 from ..results.summary import Summary
-from ..scenario.laws import law_class
 from ..scenario.load import Scenario
 from ..scenario.roles import agent_settings, coordinator_settings, switchboard_settings
 
@@ -29,7 +29,7 @@ def run_offline(
             outcome = _loop(scenario, recorder, stopped)
         except CollapseError as error:
             outcome = Outcome("collapsed", str(error))
-        except LawError as error:
+        except (LawError, LawNotLoadedError) as error:
             outcome = Outcome("failed", str(error))
         except OSError as error:
             outcome = disk_failure(error)
@@ -38,10 +38,12 @@ def run_offline(
 
 def _loop(scenario: Scenario, recorder: Recorder, stopped: Callable[[], bool]) -> Outcome:
     document = scenario.document
-    law = law_class(document.control.law, scenario.path.parent)
+    law, folder = document.control.law, scenario.path.parent
     plant = Plant(scenario.spec, document.events, recorder.notice)
     board = Switchboard(switchboard_settings(document, lockstep=True))
-    agents = {bus: Agent(settings, law) for bus, settings in agent_settings(document, lockstep=True).items()}
+    agents = {
+        bus: Agent(settings, load_law(law, folder)) for bus, settings in agent_settings(document, lockstep=True).items()
+    }
     while plant.tick != scenario.spec.last_tick:
         if stopped():
             return Outcome("interrupted", "stopped by the user")

@@ -71,7 +71,7 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     if network:
         problems.add("network", _link_problems(network, names))
     if control:
-        check_law(control, inverters, folder, problems)
+        control = check_law(control, inverters, folder, problems)
     for number, event in enumerate(events, 1):
         if event:
             problems.add(f"event {number}", event.problems(names))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 FORMAT = 1
+OWN_GRID = "inline"  # the case of a grid that is typed into the scenario
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
