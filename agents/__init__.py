@@ -2,6 +2,6 @@
 
 from ..wire.messages import AgentSettings, Share
 from .law import Law, Reading
-from .laws import Consensus, Dapi, Droop, Guarded
+from .laws.consensus import Consensus
 
-__all__ = ["AgentSettings", "Consensus", "Dapi", "Droop", "Guarded", "Law", "Reading", "Share"]
+__all__ = ["AgentSettings", "Consensus", "Law", "Reading", "Share"]

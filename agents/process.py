@@ -1,7 +1,9 @@
 """The agent as a process on MQTT."""
 
+import argparse
 import asyncio
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -14,7 +16,9 @@ from ..wire.metrics import Metric
 from ..wire.process import parser_for, serve
 from ..wire.topics import Topics, agent_name
 from .agent import Agent, LawError
+from .law import Law
 from .laws import BUILTIN_LAWS
+from .loading import LawNotLoadedError, load_law
 from .metrics import agent_metrics
 
 _IDLE_S = 0.5
@@ -24,8 +28,9 @@ _INBOX_WAIT = 0.75  # of a step, in real time; the switchboard gives up on a sen
 class AgentProcess(Member):
     agent: Agent
 
-    def __init__(self, bus: int, endpoint: Endpoint, topics: Topics) -> None:
+    def __init__(self, bus: int, endpoint: Endpoint, topics: Topics, law: type[Law] | None = None) -> None:
         super().__init__(agent_name(bus), endpoint, topics, topics.agent_rights(bus))
+        self._own_law = law
         self._outbox, self._setpoints = topics.outbox(bus), topics.setpoint(bus)
         self._share: Share | None = None
         self._setpoint: Setpoint | None = None  # None while the last measurement awaits its inbox
@@ -36,10 +41,11 @@ class AgentProcess(Member):
         known = read_settings(AgentSettings, settings)
         if known.step_s <= 0:
             raise BadMessageError("malformed")
-        if known.law not in BUILTIN_LAWS:
-            self.fail(f"{self.name} does not have the run's law, {known.law!r}")
+        law = self._own_law or BUILTIN_LAWS.get(known.law)  # the plant's word can pick a built-in law, and load nothing
+        if law is None:
+            self.fail(f"the run's law is {known.law[:200]!r}, which is not built in: start {self.name} with --law")
             return
-        self.agent = Agent(known, BUILTIN_LAWS[known.law])
+        self.agent = Agent(known, law)
         self._share = self._setpoint = None
 
     def metrics(self) -> Iterator[Metric]:
@@ -106,4 +112,12 @@ class AgentProcess(Member):
 def main(argv: Sequence[str] | None = None) -> int:
     parser = parser_for("agent", "Run one inverter's controller. Its settings come from the plant when it joins.")
     parser.add_argument("--bus", type=int, required=True, help="the inverter's bus")
-    return serve(parser, argv, lambda options, endpoint, topics: AgentProcess(options.bus, endpoint, topics))
+    parser.add_argument("--law", help="a law of your own: FILE.py[:CLASS], MODULE:CLASS, or a registered name")
+
+    def build(options: argparse.Namespace, endpoint: Endpoint, topics: Topics) -> AgentProcess:
+        return AgentProcess(options.bus, endpoint, topics, load_law(options.law, Path()) if options.law else None)
+
+    try:
+        return serve(parser, argv, build)
+    except LawNotLoadedError as error:
+        parser.exit(2, f"error: {error}\n")

@@ -131,7 +131,7 @@ class Loop:
         ticks = list(np.angle(turns[np.abs(np.abs(turns) - 1) < 0.02 * np.angle(turns)]) / grid[0])
         for i in range(len(grid) - 1):
             before, after = np.sort(np.abs(values[i])), np.sort(np.abs(values[i + 1]))
-            for rank in np.flatnonzero(((before > 1) != (after > 1)) & (np.abs(before - after) > 1e-7)):
+            for rank in np.flatnonzero(((before > 1) != (after > 1)) & (np.abs(before - after) > 1e-7)).tolist():
                 ticks.append(self._crossing_ticks(grid[i], grid[i + 1], rank, starts_above=before[rank] > 1))
         return self.step_s * float(np.floor(min(ticks, default=math.inf)))
 

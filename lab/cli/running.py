@@ -27,7 +27,9 @@ def run(
         Path | None, typer.Option("--out", help="The run's folder; by default a new one in runs/.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if an objective is missed.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 3 if an objective is missed, or a bus goes dark.")
+    ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
     ca_file: CaFile = None,
     metrics: Annotated[bool, typer.Option("--metrics", help="Serve Prometheus metrics from every process.")] = False,

@@ -104,7 +104,7 @@ def _paper(conditions: Conditions, region: Region, refine: bool) -> tuple[Floats
 def _write(scenario: Scenario, gains: dict[int, list[list[float]]], path: Path) -> None:
     text = tomlkit.parse(read_source(scenario.path))
     tables = text.unwrap()
-    for row, inverter in zip(text["inverter"], tables["inverter"], strict=True):  # type: ignore[arg-type]
+    for row, inverter in zip(text["inverter"], tables["inverter"], strict=True):
         row["gain"] = gains[inverter["bus"]]
     if "links" not in tables.get("network", {}):
         text.setdefault("network", tomlkit.table())["links"] = [*map(list, scenario.document.network.links or ())]

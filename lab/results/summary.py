@@ -103,8 +103,9 @@ class Summary(_Record):
 
     @property
     def met(self) -> bool:
-        """Whether the run completed, and met every objective."""
-        return self.status == "completed" and all(self.objectives.values())
+        """Whether the run completed, met every objective, and left no bus dark at any time."""
+        dark = any(span.kind == "dark" for span in self.spans)
+        return self.status == "completed" and all(self.objectives.values()) and not dark
 
 
 def write_summary(summary: Summary, folder: Path) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import secrets
+import shlex
 import signal
 import threading
 from collections.abc import AsyncIterator, Callable, Coroutine
@@ -22,6 +23,7 @@ from ..errors import InputError
 from ..results.progress import Progress, Remark, Watcher
 from ..results.salvage import salvage
 from ..results.summary import Summary, read_summary
+from ..scenario.laws import agent_law_arguments, agent_law_environment
 from ..scenario.load import Scenario
 from .children import Child
 from .live import Live
@@ -62,7 +64,10 @@ class Launcher:
         self._commands = {SWITCHBOARD: ["switchboard"]}
         if launch.scenario.document.tertiary.enabled:
             self._commands[COORDINATOR] = ["coordinator"]
-        self._commands |= {agent_name(x.bus): ["agent", f"--bus={x.bus}"] for x in self._inverters if not x.external}
+        law = launch.scenario.document.control.law
+        agent = ["agent", *agent_law_arguments(str(launch.folder.absolute()), law)]
+        self._law_environment = agent_law_environment(law)
+        self._commands |= {agent_name(x.bus): [*agent, f"--bus={x.bus}"] for x in self._inverters if not x.external}
         self._children: dict[str, Child] = {}
         self._retired: set[Child] = set()
         self._tasks: list[asyncio.Task[None]] = []
@@ -112,6 +117,9 @@ class Launcher:
             if name != PLANT and not launch.stop.is_set():
                 self._spawn(self._keep(name, await self._start(name)))
         self._write_live()
+        for inverter in self._inverters:
+            if inverter.external:
+                self._watch(Remark("info", self._invitation(inverter.bus)))
         self._spawn(self._obey_stop(plant))
         self._spawn(self._watch_plant(plant))
         summary = None
@@ -152,8 +160,20 @@ class Launcher:
         arguments = [*self._commands[name], f"--broker={endpoint.url}", f"--name={self._topics.run}"]
         if name in self._metrics:
             arguments.append(f"--metrics={self._metrics[name]}")
-        child = self._children[name] = await Child.start(arguments, endpoint.environment(), piped=name == PLANT)
+        environment = endpoint.environment() | self._law_environment
+        child = self._children[name] = await Child.start(arguments, environment, piped=name == PLANT)
         return child
+
+    def _invitation(self, bus: int) -> str:
+        """How to connect an external agent, as a command that works. It holds no secret."""
+        endpoint, password_file = self._endpoint(agent_name(bus)), self._password_file(agent_name(bus))
+        login = {"USERNAME": endpoint.username, "PASSWORD_FILE": password_file, "CA_FILE": endpoint.ca_file}
+        variables = "".join(f"DROOPLESS_{key}={shlex.quote(value)} " for key, value in login.items() if value)
+        return (
+            f"inverter {bus} is external, and the run waits for its agent. Start yours (see docs/protocol.md) "
+            f"with what this command has:\n  {variables}droopless agent --broker {shlex.quote(endpoint.url)} "
+            f"--name {self._topics.run} --bus {bus}"
+        )
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.append(asyncio.create_task(work, name="launcher"))
