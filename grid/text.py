@@ -1,0 +1,56 @@
+"""Reading users' files: within limits, and in whatever encoding their editor or spreadsheet chose."""
+
+import codecs
+from pathlib import Path
+from typing import NamedTuple
+
+from .errors import CaseError
+
+MAX_FILE_BYTES = 64 << 20
+MAX_BUSES = 100_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it starts
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Decoded(NamedTuple):
+    text: str  # with \n for every line end
+    guessed: bool  # it is in some code page, taken as Windows-1252: only its ASCII characters are certain
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise CaseError(f"{path}: cannot read it ({getattr(error, 'strerror', error)}): check the path") from None
+    if len(data) > limit:
+        raise CaseError(f"{path}: it is larger than the limit of {limit >> 20} MB: use a part of it")
+    return data
+
+
+def decode(data: bytes) -> Decoded:
+    """Raises CaseError, without a file's name, if `data` is not text."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_encoding(data[:4096])
+    try:
+        text, guessed = data.decode(encoding), False
+    except UnicodeError:
+        if encoding != "utf-8":
+            raise CaseError(f"it starts as {encoding.upper()} text, but is damaged: save it again as UTF-8") from None
+        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise CaseError("it is not a text file: save it as text, in UTF-8")
+    return Decoded(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def _unmarked_encoding(start: bytes) -> str:
+    """UTF-16 without a mark shows by the zero in every other byte of its ASCII characters."""
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
