@@ -27,6 +27,7 @@ from ..scenario.roles import member_settings
 from ..scenario.save import save_scenario
 from ..scenario.validate import Problems
 from .pipe import Uplink
+from .retention import keep_newest
 
 log = logging.getLogger("droopless")
 
@@ -41,7 +42,9 @@ class PlantService:
             self._folder = Path(options.out)
             self._scenario = scenario = replace(scenario, name=options.title)
         else:
-            self._folder = prepare_folder(options.out, scenario.name, overwrite=options.overwrite)
+            self._folder = prepare_folder(options.out, scenario.name, overwrite=options.overwrite, under=options.runs)
+            if options.keep:
+                keep_newest(self._folder, options.keep)
             save_scenario(scenario, self._folder)
         self._names = scenario.document.names(scenario.spec.case)
         document, lockstep = scenario.document, options.mode == "lockstep"
@@ -97,11 +100,20 @@ class PlantService:
         return event
 
 
+def count(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("keep 1 or more: the new run counts")
+    return int(text)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = parser_for("plant", "Solve the network tick by tick and write the results, once all others have joined.")
     parser.add_argument("scenario", help="a scenario file, or the name of a built-in one")
     parser.add_argument("--mode", choices=["realtime", "lockstep"], default="realtime")
-    parser.add_argument("--out", metavar="DIR", help="the run's folder (default: a new one in runs/)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--out", metavar="DIR", help="the run's folder (default: a new one in --runs)")
+    where.add_argument("--keep", type=count, metavar="N", help="delete all but the last N runs started with --keep")
+    parser.add_argument("--runs", type=Path, default=Path("runs"), metavar="DIR", help="where new folders go (runs)")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in that folder")
     parser.add_argument("--title", help=argparse.SUPPRESS)
     parser.add_argument("--broker-title", help=argparse.SUPPRESS)
