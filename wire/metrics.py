@@ -41,7 +41,8 @@ def connection_metrics(connection: Connection) -> Iterator[Metric]:
     yield gauge("broker_connected", "1 while this process is connected to the broker.", connection.connected)
     yield counter("broker_reconnects", "Times that this process has connected again.", connection.reconnects)
     yield counter("shed_messages", "Messages not sent, for want of a connection that keeps up.", connection.shed)
-    dropped: dict[tuple[object, ...], float] = {(reason,): count for reason, count in connection.dropped.items()}
+    reasons = dict(connection.dropped)  # copied in one step, since the loop's thread may add to it
+    dropped: dict[tuple[object, ...], float] = {(reason,): count for reason, count in reasons.items()}
     yield Family("counter", "bad_messages", "Messages dropped on arrival.", ("reason",), dropped)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 
 import numpy as np
 
+from ...grid.case import Case
 from ...wire.metrics import Family, Metric, counter, gauge
 from ..scenario.events import EVENT_TYPES
 from ..scenario.load import Scenario
@@ -86,5 +87,12 @@ def _network(block: Block) -> Iterator[Metric]:
     yield gauge("angle_extreme_radians", "The largest angle across any line.", np.abs(angles).max(initial=0.0))
     if len(angles) <= MOST_SERIES:
         carrying = np.flatnonzero(network.closed & live[case.from_nodes])
-        by_line = {f"{case.branches[k].from_bus}-{case.branches[k].to_bus}": angles[k] for k in carrying}
-        yield _by("line", "line_angle_radians", "Angle across a line, less its own shift.", by_line, by_line.values())
+        names = [_line_name(case, k) for k in carrying.tolist()]
+        yield _by("line", "line_angle_radians", "Angle across a line, less its own shift.", names, angles[carrying])
+
+
+def _line_name(case: Case, index: int) -> str:
+    """Parallel lines are told apart by the `circuit` that events use."""
+    ends = case.branches[index].from_bus, case.branches[index].to_bus
+    parallel = case.lines_between(*ends)
+    return f"{ends[0]}-{ends[1]}" + (f"/{parallel.index(index) + 1}" if len(parallel) > 1 else "")
