@@ -51,7 +51,7 @@ def _unknown(name: str, subject: str, why: object) -> Finding:
 
 def _hull_findings(system: System, region: Region, blocks: Sequence[Block]) -> list[Finding]:
     largest = max(blocks, key=lambda block: len(block.nodes))
-    sizes = f"the Jacobian's blocks number {len(blocks)}; the largest, {largest.name}, depends on {len(largest.nodes)} buses"
+    sizes = f"blocks of the Jacobian: {len(blocks)}; the largest, {largest.name}, involves {len(largest.nodes)} buses"
     lines = lines_off_hypothesis(system, region)
     named = ", ".join(f"{a}-{b}" for a, b in lines[:5]) + (f" and {len(lines) - 5} more" if lines[5:] else "")
     hypothesis = f"fails on lines {named}" if lines else "holds on every line"

@@ -17,7 +17,7 @@ def existence(system: System, region: Region) -> list[Finding]:
     symmetric = skew <= 1e-12 * abs(network.admittance).max()
     unknown = {
         "current": "(d) each line's current limit is at most π/2 times its susceptance: a case holds no current limits",
-        "injections": "(f) the injections are within bounds: the paper refers to Wu and Kumagai for them and gives none",
+        "injections": "(f) the injections are within bounds: the paper cites another for them and gives none",
     }
     current, injections = (
         Finding(f"existence_{name}", text, "computation", "not checkable", None) for name, text in unknown.items()

@@ -98,11 +98,12 @@ class Block:
                     j = a + b - i
                     term = pick * self._admittance[i, j].conjugate() * np.exp(1j * (shift if i == a else -shift))
                     by_voltage = _times(volts, _real_range(term, self.region.angle_rad))
-                    by_angle = _times(volts**2, _real_range(1j * term, self.region.angle_rad))
+                    by_angle = _times(volts, _real_range(1j * term, self.region.angle_rad))
                     row[2 * i] += by_angle
                     row[2 * i + 1] += by_voltage
                     if j < size:
-                        row[2 * j], row[2 * j + 1] = -by_angle[::-1], by_voltage
+                        row[2 * j], row[2 * j + 1] = _times(volts, -by_angle), by_voltage
+            row[2 * i] = _times(volts, row[2 * i])  # its own voltage is a factor of the whole sum
         ends *= self.system.scale[pairs(self.places), None, None]
         return ends.min(axis=2), ends.max(axis=2)
 

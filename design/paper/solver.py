@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.fft import dct
 
 from ...grid.arrays import Floats
 from ..system import DesignError
@@ -13,21 +14,24 @@ def maximise(objective: Floats, inequalities: Sequence[tuple[Floats, Floats]], r
     """The x with the largest objective·x for which F₀ + Σ xₖFₖ ⪯ 0 for each (F₀, F), and rows·x ≤ 1."""
     import cvxpy
 
+    # Mixed, every unknown enters every inequality, so the solver eliminates them last. An unknown that enters few
+    # entries is eliminated first, which couples all the inequalities and takes many times as long.
+    mix = dct(np.eye(len(objective)), type=4, norm="ortho")
     x = cvxpy.Variable(len(objective))
-    constraints = [] if rows is None else [rows @ x <= 1]
+    constraints = [] if rows is None else [(rows @ mix) @ x <= 1]
     for constant, slopes in inequalities:
-        entries = -slopes.reshape(len(objective), -1).T @ x - constant.ravel()
+        entries = (-slopes.reshape(len(objective), -1).T @ mix) @ x - constant.ravel()
         constraints.append(cvxpy.PSD(cvxpy.reshape(entries, constant.shape, order="F")))
-    problem = cvxpy.Problem(cvxpy.Maximize(objective @ x), constraints)
+    problem = cvxpy.Problem(cvxpy.Maximize((objective @ mix) @ x), constraints)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
-            problem.solve(solver="CLARABEL")
+            problem.solve(solver="CLARABEL", iterative_refinement_enable=False, tol_gap_rel=1e-5, tol_feas=1e-7)
         except cvxpy.SolverError:
             raise SolverError("the solver failed on the paper's inequalities") from None
     if x.value is None:
         raise SolverError(f"the solver found the paper's inequalities {problem.status}")
-    return np.asarray(x.value, dtype=np.float64)
+    return np.asarray(mix @ x.value, dtype=np.float64)
 
 
 class SolverError(DesignError):

@@ -1,5 +1,7 @@
 """The paper's 14-bus system, and small made-up ones, as the design methods see them."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from droopless.design.system import Region, System
@@ -37,7 +39,7 @@ def chain(length, buses, shift_deg=0.0, load_mva=2 + 1j):
     branches = [Branch(k, k + 1, 0.02 + 0.1j, shift_deg=shift_deg * (k == 1)) for k in range(1, length)]
     case = Case("chain", 100.0, tuple(Bus(k, load_mva) for k in range(1, length + 1)), tuple(branches))
     buses = list(buses)
-    return system_of(case, buses, [0.5 + 0.2j] * len(buses), list(zip(buses, buses[1:], strict=False)))
+    return system_of(case, buses, [0.5 + 0.2j] * len(buses), list(pairwise(buses)))
 
 
 def by_name(findings):
