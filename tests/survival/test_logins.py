@@ -43,7 +43,7 @@ def saved(out):
 
 def test_run_and_inject_over_tls_show_no_password(tmp_path, out, tls_url):
     login, wrong = (os.environ | {"DROOPLESS_PASSWORD": each} for each in (PASSWORD, PASSWORD + "x"))
-    scenario, options = small_scenario(tmp_path), ("--mode", "lockstep", "--broker", tls_url)
+    scenario, options = small_scenario(tmp_path), ("--broker", tls_url)
     trusting = *options, "--ca-file", tmp_path / "ca.pem"
     refusals = {
         "is not trusted": droopless("run", scenario, "--out", out, *options, env=login),
@@ -60,7 +60,10 @@ def test_run_and_inject_over_tls_show_no_password(tmp_path, out, tls_url):
         shown += refused.stdout + refused.stderr
     assert PASSWORD not in shown and "--bus=1" in shown
     assert kinds(out).count("unplug") == 1 and read_summary(out)["run"]["broker"].startswith("mqtts://127.0.0.1:")
-    assert_equals_offline(out)
+    whole, scenario = tmp_path / "whole", small_scenario(tmp_path, duration_s=1.0)
+    assert droopless("run", scenario, "--mode", "lockstep", "--out", whole, *trusting, env=login).returncode == 0
+    assert read_summary(whole)["timing"]["ticks"] == 51
+    assert_equals_offline(whole)
 
 
 def test_passwords_of_our_own_broker_show_nowhere(tmp_path, out, broker_kind):
