@@ -14,7 +14,7 @@ from ...grid.arrays import Floats, Ints
 from ...grid.power import pairs
 from ..system import Region, System, disagreement_basis
 from .hull import split
-from .solver import doubled, last, maximise
+from .solver import SolverError, doubled, last, maximise
 
 MOST_INVERTERS = 8
 GAP = 0.02  # between what the solver promises on some vertices and what eigenvalues confirm
@@ -138,6 +138,8 @@ class Loop:
                 best = Certificate(lyapunov, confirmed**0.5, 0.0)
             if best and best.zeta >= min(enough, (1 - GAP) * promised**0.5):
                 break
+        else:
+            raise SolverError(f"the search for the largest ζ did not settle in {_ROUNDS} rounds")
         return best
 
     def confirm(self, gains: Floats, lyapunov: Floats, zeta: float) -> Certificate:

@@ -2,12 +2,18 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy.fft import dct
 
 from ...grid.arrays import Floats
 from ..system import DesignError
+
+_SETTINGS: tuple[dict[str, float], ...] = (  # quick, then careful
+    {"iterative_refinement_enable": False, "tol_gap_rel": 1e-5, "tol_feas": 1e-7},
+    {"static_regularization_constant": 1e-7},
+)
 
 
 def maximise(objective: Floats, inequalities: Sequence[tuple[Floats, Floats]], rows: Floats | None = None) -> Floats:
@@ -25,10 +31,12 @@ def maximise(objective: Floats, inequalities: Sequence[tuple[Floats, Floats]], r
     problem = cvxpy.Problem(cvxpy.Maximize((objective @ mix) @ x), constraints)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        try:
-            problem.solve(solver="CLARABEL", iterative_refinement_enable=False, tol_gap_rel=1e-5, tol_feas=1e-7)
-        except cvxpy.SolverError:
-            raise SolverError("the solver failed on the paper's inequalities") from None
+        for settings in _SETTINGS:
+            with suppress(cvxpy.SolverError):
+                problem.solve(solver="CLARABEL", warm_start=False, **settings)
+                break
+        else:
+            raise SolverError("the solver failed on the paper's inequalities")
     if x.value is None:
         raise SolverError(f"the solver found the paper's inequalities {problem.status}")
     return np.asarray(mix @ x.value, dtype=np.float64)

@@ -41,6 +41,8 @@ def design_paper(system: System, region: Region) -> PaperDesign:
 def _best_gains(block: Block, limits: Floats) -> Floats:
     """Solves on a few vertices, and adds the worst of the others until none is worse."""
     vertices = block.vertices
+    if len(block.nodes) == len(block.places):  # turning all its angles together changes nothing, so D is singular
+        raise DesignError(f"no gains meet the block condition at inverters {block.name}, which border no load bus")
     units, rows = ramps.unknowns(limits)
     identity = np.eye(vertices.shape[1])
     scale = np.linalg.norm(vertices[0], -2) * limits.min() or 1.0  # brings d near 1
