@@ -53,4 +53,4 @@ def doubled(matrices: Floats) -> Floats:
 
 def last(count: int) -> Floats:
     """The objective that picks the last of `count` unknowns."""
-    return np.eye(count)[-1]
+    return np.eye(1, count, count - 1).ravel()
