@@ -1,6 +1,10 @@
 """One inverter's controller, without I/O: a measurement and an inbox in, a share and a setpoint out."""
 
+import copy
+import inspect
 import math
+import reprlib
+import sys
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +16,7 @@ from ..wire.messages import (
     AgentSettings,
     Inbox,
     Measurement,
+    Pair,
     Setpoint,
     Share,
 )
@@ -62,10 +67,7 @@ class Agent:
         own, settings = self._own, self.settings
         self.tick, self.heard = own.tick, self._table.live(own.tick)
         try:
-            omega, ramp = self._law.control(own, self.heard)
-            omega, ramp = float(omega), float(ramp)
-            if not (math.isfinite(omega) and math.isfinite(ramp)):
-                raise ValueError(f"control returned ({omega}, {ramp}), but both rates must be finite")
+            omega, ramp = _rates(self._law.control(own, self.heard))
         except (Exception, SystemExit) as error:
             raise self._blame(error, "control") from error
         omega = min(max(omega, -self._max_omega), self._max_omega)
@@ -83,14 +85,17 @@ class Agent:
     def _start(self, own: Reading) -> None:
         settings = self.settings
         self._table = NeighbourTable(settings.neighbours, settings.stale_after_s, settings.step_s)
-        self._law = self._law_class(**settings.parameters)
+        self._law = self._law_class(**copy.deepcopy(settings.parameters))  # offline, agents would share a table
         self._law.inverter = settings
         self._law.start(own)
 
     def _blame(self, error: BaseException, method: str) -> LawError:
         """Names the deepest line in the law's own file, or else the method that gave the bad result."""
-        code = getattr(self._law_class, method).__code__
-        files = {code.co_filename, self._law_class.control.__code__.co_filename}
+        classes = [each for each in self._law_class.__mro__ if not each.__module__.startswith(f"{__package__}.")]
+        modules = [sys.modules.get(each.__module__) for each in classes if issubclass(each, Law)]
+        function = inspect.unwrap(getattr(self._law_class, method))
+        code = getattr(function, "__code__", Law.control.__code__)
+        files = {getattr(module, "__file__", None) for module in modules} or {code.co_filename}
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
         file, line = (frames[-1].filename, frames[-1].lineno) if frames else (code.co_filename, code.co_firstlineno)
         return LawError(
@@ -99,7 +104,20 @@ class Agent:
         )
 
 
+def _rates(result: Pair) -> Pair:
+    try:
+        omega, ramp = result
+        finite = math.isfinite(omega) & math.isfinite(ramp)
+    except (TypeError, ValueError):
+        raise TypeError(f"control returned {reprlib.repr(result)}, but must return two numbers") from None
+    if not finite:
+        raise ValueError(f"control returned ({omega}, {ramp}), but both rates must be finite")
+    return float(omega), float(ramp)
+
+
 def _sendable(fields: Mapping[str, float]) -> dict[str, float]:
+    if not hasattr(fields, "items"):
+        raise TypeError(f"share returned {reprlib.repr(fields)}, but must return a dict of names and numbers")
     numbers = {name: float(value) for name, value in fields.items()}
     if len(numbers) > MAX_FIELDS:
         raise ValueError(f"share returned {len(numbers)} fields, but at most {MAX_FIELDS} are carried")

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, dataclass_transform
+from dataclasses import Field, dataclass, fields
+from typing import Any, NamedTuple, Self, dataclass_transform
 
 from ..wire.messages import AgentSettings, Pair, Share
 
@@ -35,7 +35,14 @@ class Law(ABC):
     """What the tertiary coordinator asks to add to the (p, q) disagreement with the neighbours."""
 
     def __init_subclass__(cls) -> None:
-        dataclass(cls, kw_only=True, eq=False)
+        # A class becomes a dataclass on first use, not here: its author's own @dataclass may be still to come.
+        for base in cls.__bases__:
+            if issubclass(base, Law) and base is not Law:
+                parameters_of(base)
+
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        parameters_of(cls)
+        return super().__new__(cls)
 
     def start(self, own: Reading) -> None:
         """Sets up the law's state from its first reading."""
@@ -51,3 +58,9 @@ class Law(ABC):
 
         `neighbours` holds the newest share of each neighbour that still counts, in order of bus.
         """
+
+
+def parameters_of(law: type[Law]) -> "list[Field[Any]]":
+    if "__dataclass_fields__" not in vars(law):
+        dataclass(law, kw_only=True, eq=False)
+    return [field for field in fields(law) if field.init]  # type: ignore[arg-type]

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from .law import Law
+from .law import Law, parameters_of
 from .laws import BUILTIN_LAWS
 
 ENTRY_POINTS = "droopless.laws"
@@ -50,7 +50,20 @@ def load_law(name: str, folder: Path) -> type[Law]:
         raise LawNotLoadedError(f"law {name!r} is not a subclass of droopless.agents.Law: make it one")
     if inspect.isabstract(found):
         raise LawNotLoadedError(f"law {name!r} has no method control(self, own, neighbours): add it")
+    _check_parameters(found, name)
     return found
+
+
+def _check_parameters(law: type[Law], name: str) -> None:
+    try:
+        parameters = parameters_of(law)
+    except (TypeError, ValueError) as error:
+        raise LawNotLoadedError(f"law {name!r} cannot be loaded: {error}") from None
+    if vars(law)["__dataclass_params__"].frozen:
+        raise LawNotLoadedError(f"law {name!r} is frozen, but its agent must set attributes: remove frozen=True")
+    for field in parameters:
+        if field.name in ("inverter", "offset", "start", "share", "control"):
+            raise LawNotLoadedError(f"law {name!r} has a parameter {field.name!r}, a name that Law uses: rename it")
 
 
 def _find(name: str, folder: Path) -> object:

@@ -5,12 +5,12 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 import msgpack
-from pydantic import create_model
+from pydantic import ValidationError, create_model
 
-from ...agents.law import Law
+from ...agents.law import Law, parameters_of
 from ...agents.laws import BUILTIN_LAWS
 from ...agents.loading import LawNotLoadedError, load_law, registered_laws, split_file
 from ..errors import suggest
@@ -22,36 +22,44 @@ def check_law(control: Control, inverters: Sequence[Inverter | None], folder: Pa
     """Returns `control` with the defaults of the law's parameters written out."""
     try:
         law = load_law(control.law, folder)
-        model, defaults = _parameter_table(law)
+        model = _parameter_table(law)
     except LawNotLoadedError as error:
         remedy = f": {suggest(control.law, registered_laws())}" if str(error).startswith("unknown law") else ""
         problems.add("control", f"{error}{remedy}")
         return control
-    tables = [
-        (f"inverter {number}" if inverter.parameters else "control", inverter.parameters)
-        for number, inverter in enumerate(inverters, 1)
-        if inverter
-    ]
-    for place, own in dict(tables).items():
-        values = control.parameters | own
+    # Each table alone first, so that a wrong value is reported once, where it was written.
+    own = {f"inverter {n}": x.parameters for n, x in enumerate(inverters, 1) if x and x.parameters}
+    count = len(problems.found)
+    for place, values in {"control": control.parameters, **own}.items():
         if values and not model.model_fields:
             problems.add(place, f"law {control.law!r} has no parameters: remove {', '.join(values)}")
-        elif problems.table(model, values, f"{place}: parameters"):
-            try:
-                msgpack.packb(values)
-                law(**values)
-            except Exception as error:
-                problems.add(f"{place}: parameters", str(error) or type(error).__name__)
-    return control.model_copy(update={"parameters": defaults | control.parameters})
+        else:
+            problems.table(model, values, f"{place}: parameters")
+    if len(problems.found) == count:
+        common: dict[str, Any] = {"control": {}} if any(x and not x.parameters for x in inverters) else {}
+        for place, values in (common | own).items():
+            problems.add(f"{place}: parameters", _refusals(law, control.parameters | values))
+    return control.model_copy(update={"parameters": _defaults(law, model) | control.parameters})
 
 
-def _parameter_table(law: type[Law]) -> tuple[type[Table], dict[str, Any]]:
-    fields = [field for field in dataclasses.fields(law) if field.init]  # type: ignore[arg-type]
+def _refusals(law: type[Law], values: dict[str, Any]) -> list[str]:
+    if missing := [field.name for field in parameters_of(law) if _is_required(field) and field.name not in values]:
+        return [f"{name} is missing: add it" for name in missing]
+    try:
+        law(**msgpack.unpackb(msgpack.packb(values), use_list=False))  # as an agent will get them
+    except (Exception, SystemExit) as error:
+        return [str(error) or type(error).__name__]
+    return []
+
+
+def _parameter_table(law: type[Law]) -> type[Table]:
+    """In it every parameter is optional."""
     try:
         hints = get_type_hints(law, include_extras=True)
-        columns: dict[str, Any] = {
-            field.name: (hints[field.name], ... if _is_required(field) else None) for field in fields
-        }
+        columns: dict[str, Any] = {field.name: (hints[field.name], None) for field in parameters_of(law)}
+        for name, (hint, _) in columns.items():
+            if name.startswith("_") or _has_list(hint):
+                raise TypeError(f"{name} is {'private' if name.startswith('_') else 'a list'}")
         model = create_model("Parameters", __base__=Table, **columns)
         model.model_rebuild()
     except Exception as error:
@@ -59,9 +67,26 @@ def _parameter_table(law: type[Law]) -> tuple[type[Table], dict[str, Any]]:
             f"the annotated attributes of {law.__name__} are its parameters, and one cannot be a scenario's value "
             f"({str(error).splitlines()[0][:120]}): use numbers, text and tuples, and set up state in start()"
         ) from None
-    return model, {
-        field.name: field.default for field in fields if isinstance(field.default, int | float | str | tuple)
-    }
+    return model
+
+
+def _has_list(hint: object) -> bool:
+    return list in (hint, get_origin(hint)) or any(map(_has_list, get_args(hint)))
+
+
+def _defaults(law: type[Law], model: type[Table]) -> dict[str, Any]:
+    """Those that a scenario could hold. The others, such as None and inf, stay in the law's own file."""
+    defaults = {field.name: field.default for field in parameters_of(law) if _is_plain(field.default)}
+    try:
+        model.model_validate(defaults)
+    except ValidationError as error:
+        for detail in error.errors():
+            defaults.pop(str(detail["loc"][0]), None)
+    return defaults
+
+
+def _is_plain(value: object) -> bool:
+    return all(map(_is_plain, value)) if type(value) is tuple else type(value) in (bool, int, float, str)
 
 
 def _is_required(field: "dataclasses.Field[Any]") -> bool:
