@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .scenario.load import Scenario as Scenario
     from .scenario.load import load_scenario as load_scenario
     from .scenario.source import builtin_scenarios as builtin_scenarios
+    from .scenario.starter import init as init
 
 _HOMES = {
     "design": ".gains.designing",
@@ -30,6 +31,7 @@ _HOMES = {
     "Scenario": ".scenario.load",
     "Summary": ".results.summary",
     "builtin_scenarios": ".scenario.source",
+    "init": ".scenario.starter",
     "inject": ".runner.injection",
     "load_scenario": ".scenario.load",
     "run": ".runner.run",

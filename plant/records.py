@@ -1,6 +1,6 @@
 """What the plant is given, and what it hands on."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
@@ -31,6 +31,13 @@ class Event(Protocol):
         """Changes the state, or raises RefusedError."""
 
 
+class Profile(Protocol):
+    def at(self, time_s: float) -> tuple[Complexes, Complexes]:
+        """What to add to each node's load and generation, in per unit."""
+
+    def extreme_times_s(self, until_s: float) -> list[float]: ...
+
+
 @dataclass(frozen=True)
 class PlantSpec:
     case: Case
@@ -42,7 +49,7 @@ class PlantSpec:
     voltage_pu: float
     constant_impedance: bool
     watchdog_s: float
-    profile: Callable[[float], tuple[Complexes, Complexes]] | None = None  # load and generation to add at a time
+    profile: Profile | None = None
 
     def tick_at(self, time_s: float) -> int:
         return round(time_s / self.step_s)

@@ -54,7 +54,7 @@ class State:
         spec = self.spec
         load, generation = self._load, spec.case.generation_pu
         if spec.profile:
-            more_load, more_generation = spec.profile(spec.time_of(self.tick))
+            more_load, more_generation = spec.profile.at(spec.time_of(self.tick))
             load, generation = load + more_load, generation + more_generation
         return Demand.of(load, generation, constant_impedance=spec.constant_impedance)
 

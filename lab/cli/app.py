@@ -7,7 +7,7 @@ import typer
 from rich.text import Text
 
 from ..errors import InputError
-from . import deploying, designing, injecting, running
+from . import deploying, designing, injecting, running, starting
 from .output import err
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (running.run, running.check, running.scenarios, designing.design, designing.certify):
+for command in (running.run, running.check, starting.init, running.scenarios, designing.design, designing.certify):
     app.command()(command)
 app.command(add_help_option=False, context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
     injecting.inject

@@ -65,7 +65,8 @@ class Launcher:
         if launch.scenario.document.tertiary.enabled:
             self._commands[COORDINATOR] = ["coordinator"]
         law = launch.scenario.document.control.law
-        agent = ["agent", *agent_law_arguments(str(launch.folder.absolute()), law)]
+        self._law_arguments = agent_law_arguments(str(launch.folder.absolute()), law)
+        agent = ["agent", *self._law_arguments]
         self._law_environment = agent_law_environment(law)
         self._commands |= {agent_name(x.bus): [*agent, f"--bus={x.bus}"] for x in self._inverters if not x.external}
         self._children: dict[str, Child] = {}
@@ -172,7 +173,7 @@ class Launcher:
         return (
             f"inverter {bus} is external, and the run waits for its agent. Start yours (see docs/protocol.md) "
             f"with what this command has:\n  {variables}droopless agent --broker {shlex.quote(endpoint.url)} "
-            f"--name {self._topics.run} --bus {bus}"
+            f"--name {self._topics.run} {shlex.join([*self._law_arguments, '--bus', str(bus)])}"
         )
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:

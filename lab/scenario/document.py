@@ -1,19 +1,20 @@
 """A scenario file as a whole: every table checked, and then checked against the others."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ...grid.case import Case
 from ..errors import InputError
+from ..profiles.profile import Profiles, read_profiles
 from .cases import read_case
 from .events import Event, Names
 from .laws import check_law
-from .tables import FORMAT, Control, Grid, Inverter, Limits, Network, Tertiary, Top
+from .tables import FORMAT, Control, Grid, Inverter, Limits, Network, Profile, Tertiary, Top, TypedBus, TypedLine
 from .validate import Problems
 
-_SECTIONS = ("grid", "limits", "control", "tertiary", "network", "inverter", "event")
+_SECTIONS = ("grid", "limits", "control", "tertiary", "network", "inverter", "event", "profile")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Document:
     network: Network
     inverters: tuple[Inverter, ...]
     events: tuple[Event, ...]
+    profiles: tuple[Profile, ...]
 
     def to_tables(self) -> dict[str, Any]:
         """As a file holds them, with every default written out."""
@@ -36,20 +38,20 @@ class Document:
         tables = dump(self.top) | {name: dump(getattr(self, name)) for name in _SECTIONS[:5]}
         if self.network.links is not None:
             tables["network"] = {"links": self.network.links} | tables["network"]
-        tables["inverter"] = [dump(inverter) for inverter in self.inverters]
-        return tables | ({"event": [dump(event) for event in self.events]} if self.events else {})
+        rows = {"inverter": self.inverters, "profile": self.profiles, "event": self.events}
+        return tables | {name: [*map(dump, each)] for name, each in rows.items() if each}
 
     def names(self, case: Case) -> Names:
         return _names(case, [inverter.bus for inverter in self.inverters], self.network)
 
 
-def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Case]:
+def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Case, Profiles | None]:
     """Raises InputError with all that is wrong. One table's error does not hide those of the others."""
     if type(values.get("format")) is int and values["format"] > FORMAT:
         raise InputError(f"it has format {values['format']}, and this release reads up to {FORMAT}: upgrade droopless")
     problems = Problems()
     top = problems.table(Top, {key: values[key] for key in values if key not in _SECTIONS}, "", also=_SECTIONS)
-    grid = problems.table(Grid, values.get("grid", {}), "grid")
+    grid = _read_grid(values.get("grid", {}), problems)
     limits = problems.table(Limits, values.get("limits", {}), "limits")
     control = problems.table(Control, values.get("control", {}), "control")
     tertiary = problems.table(Tertiary, values.get("tertiary", {}), "tertiary")
@@ -59,7 +61,14 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     events = [problems.event(row, f"event {number}") for number, row in enumerate(_rows(values, "event", problems), 1)]
 
     buses = {n: row["bus"] for n, row in enumerate(rows, 1) if isinstance(row, Mapping) and type(row.get("bus")) is int}
-    case = read_case(grid, folder, problems) if grid else None
+    case = read_case(grid, buses.values(), folder, problems) if grid else None
+    files = [
+        problems.table(Profile, row, f"profile {n}") for n, row in enumerate(_rows(values, "profile", problems), 1)
+    ]
+    profiles = None
+    if grid and case:
+        profiles, notes = read_profiles(files, case, grid.load_scale, top.duration_s if top else 0, folder, problems)
+        case = replace(case, notes=(*case.notes, *notes))
     names = _names(case, list(buses.values()), network)
     if not rows:
         problems.add("", "there is no inverter: add an [[inverter]] table with bus, p_mw and q_mvar")
@@ -81,7 +90,21 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     if problems.found or not (top and grid and limits and control and tertiary and network and case):
         raise InputError(*problems.found)
     tables = top, grid, limits, control, tertiary, network
-    return Document(*tables, tuple(filter(None, inverters)), tuple(filter(None, events))), case
+    lists = tuple(filter(None, inverters)), tuple(filter(None, events)), tuple(filter(None, files))
+    return Document(*tables, *lists), case, profiles
+
+
+def _read_grid(values: Any, problems: Problems) -> Grid | None:
+    """The rows of a typed grid are checked one by one, so that a message can name its row."""
+    if isinstance(values, Mapping):
+        rows = {
+            name: [problems.table(model, row, f"grid: {name} {n}") for n, row in enumerate(values[name], 1)]
+            for name, model in (("bus", TypedBus), ("line", TypedLine))
+            if isinstance(values.get(name), list | tuple)
+        }
+        grid = problems.table(Grid, {**values, **{name: [*filter(None, each)] for name, each in rows.items()}}, "grid")
+        return grid if all(map(all, rows.values())) else None
+    return problems.table(Grid, values, "grid")
 
 
 def _names(case: Case | None, buses: list[int], network: Network | None) -> Names:

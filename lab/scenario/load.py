@@ -51,12 +51,12 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
 
 def build_scenario(values: Mapping[str, Any], path: Path) -> Scenario:
     """`path` names the scenario, and is where its own paths start from."""
-    document, case = read_document(values, path.parent)
-    spec = plant_spec(document, case)
+    document, case, profiles = read_document(values, path.parent)
+    spec = plant_spec(document, case, profiles)
     warnings = _check_start(document, spec)
     document, link_notes = with_links(document, spec)
     _check_event_links(document, case)
-    spec = plant_spec(document, case)
+    spec = plant_spec(document, case, profiles)
     document, gain_notes, doubts = with_gains(document, spec)
     notes = [*link_notes, *gain_notes]
     for phase in rehearse(spec, document.events):

@@ -20,11 +20,23 @@ class Phase:
     idle_events: tuple[str, ...]  # why each event of this tick that had no effect had none
 
 
+@dataclass(frozen=True)
+class _Look:
+    """Changes nothing, but makes its time a phase."""
+
+    at_s: float
+
+    def apply(self, state: State) -> None:
+        pass
+
+
 def rehearse(spec: PlantSpec, events: Sequence[Event]) -> Iterator[Phase]:
-    """The state before any event, and then after each tick at which something happens."""
+    """The state before any event, and then after each tick at which something happens or a profile peaks."""
     notices: list[Notice] = []
     state = State(spec)
-    schedule = Schedule(state, events, notices.append)
+    until_s = 1e12 if spec.last_tick is None else spec.time_of(spec.last_tick)
+    looks = [_Look(at_s) for at_s in spec.profile.extreme_times_s(until_s) if at_s] if spec.profile else []
+    schedule = Schedule(state, [*events, *looks], notices.append)
     yield Phase(0.0, state.layout, state.demand(), ())
     while (tick := schedule.next_change()) is not None and (spec.last_tick is None or tick <= spec.last_tick):
         notices.clear()

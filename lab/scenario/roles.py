@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 from ...grid.case import Case
-from ...plant.records import PlantSpec
+from ...plant.records import PlantSpec, Profile
 from ...wire.messages import AgentSettings, CoordinatorSettings, LinkState, SwitchboardSettings
 from ...wire.topics import COORDINATOR, SWITCHBOARD, agent_name
 from .document import Document
 
 
-def plant_spec(document: Document, case: Case) -> PlantSpec:
+def plant_spec(document: Document, case: Case, profile: Profile | None) -> PlantSpec:
     top, network = document.top, document.network
     faults = network.model_dump(exclude={"links", "stale_after_s"})
     ends = sorted(pair for a, b in network.links or () for pair in ((a, b), (b, a)))
@@ -24,6 +24,7 @@ def plant_spec(document: Document, case: Case) -> PlantSpec:
         voltage_pu=document.grid.voltage_pu,
         constant_impedance=document.grid.load_model == "constant_impedance",
         watchdog_s=document.control.watchdog_s,
+        profile=profile,
     )
 
 

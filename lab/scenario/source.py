@@ -1,14 +1,30 @@
 """Finding a scenario's file and reading its TOML."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ...grid.errors import CaseError
+from ...grid.text import decode, read_bytes
 from ..errors import InputError, suggest
 
 BUILTIN = Path(__file__).parent / "builtin"
+MAX_SCENARIO_BYTES = 16 << 20
+MAX_NESTING = 16
+
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}"|'[^'\n]{0,99}')[ \t]*+){64}""")
+_SLIPS = (
+    ("[“”„‘’]", "use plain quotes, not curly ones"),
+    ("[\u00a0\u200b\u202f]", "it has a no-break or invisible space: type that line again"),
+    ("[−–]", "use a plain minus sign"),
+    (r"=\s*-?\d+,\d+\s*$", "use a decimal point, not a comma"),
+    (r'"[^"]*\\', "write a path with / in place of \\"),
+    (r"=\s*(True|False|TRUE|FALSE)", "write true and false in lower case"),
+    (r"=\s*[A-Za-z]", "put text in quotes"),
+)
 
 
 def builtin_scenarios() -> dict[str, str]:
@@ -31,20 +47,42 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
 
 def read_source(path: Path) -> str:
     try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"cannot read it ({error.strerror})") from None
-    except UnicodeError:
-        raise InputError("it is not UTF-8 text: save it as UTF-8") from None
+        return decode(read_bytes(path, MAX_SCENARIO_BYTES)).text
+    except CaseError as error:
+        raise InputError(str(error).removeprefix(f"{path}: ")) from None
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    too_deep = InputError(
+        f"its tables or lists are nested more than {MAX_NESTING} deep: no key of a scenario needs that"
+    )
+    if _LONG_KEY.search(text):  # on which the parser's time would grow with the square
+        raise too_deep
     try:
-        return tomllib.loads(text)
+        values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}") from None
-    except (RecursionError, ValueError):
-        raise InputError("its brackets are nested too deeply, or a number is too long, to be a scenario") from None
+        raise InputError(f"not valid TOML: {error}{_hint(text, str(error))}") from None
+    except RecursionError:
+        raise too_deep from None
+    except ValueError:
+        raise InputError("it holds a number with thousands of digits: shorten it") from None
+    level: list[Any] = [values]
+    for _ in range(MAX_NESTING + 1):
+        level = [
+            x
+            for each in level
+            for x in (each.values() if isinstance(each, dict) else each)
+            if isinstance(x, dict | list)
+        ]
+    if level:
+        raise too_deep
+    return values
+
+
+def _hint(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1][:500] if place else ""
+    return next((f": {remedy}" for pattern, remedy in _SLIPS if re.search(pattern, line.partition("#")[0])), "")
 
 
 def with_overrides(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -32,6 +32,8 @@ _SHAPES = {
     "links": "[[1, 2], [2, 3]]",
     "link": "[1, 2]",
     "line": "[1, 2]",
+    "buses": "[1, 2]",
+    "open_lines": "[[1, 2], [7, 8]]",
     "groups": "[[1, 2], [3, 6, 8]]",
     "bias": "0.1 or [0.1, 0.0], within ±1e6",
     "scale": "1.1 or [1.1, 1.0], within ±1e6",
@@ -52,6 +54,7 @@ class Problems:
 
     def table(self, model: type[_Table], values: Any, place: str, also: Iterable[str] = ()) -> _Table | None:
         """`also` names keys that are checked elsewhere, for suggestions."""
+        values = _in_mega(values, model)
         try:
             return model.model_validate(frozen(values))
         except ValidationError as error:
@@ -66,6 +69,16 @@ class Problems:
         what = "type is missing" if kind is None else f"unknown type {_shown(kind)}"
         self.add(place, f"{what}: {suggest(str(kind), EVENT_TYPES)}")
         return None
+
+
+def _in_mega(values: Any, model: type[BaseModel]) -> Any:
+    """Wherever a table takes p_mw and q_mvar, it takes p_kw and q_kvar in their place."""
+    for kilo, mega in (("p_kw", "p_mw"), ("q_kvar", "q_mvar")):
+        if isinstance(values, Mapping) and kilo in values and mega in model.model_fields and mega not in values:
+            value = values[kilo]
+            value = value / 1000 if type(value) in (int, float) and abs(value) < 1e15 else value
+            values = {key: item for key, item in values.items() if key != kilo} | {mega: value}
+    return values
 
 
 def frozen(value: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Load and PV profiles from CSV files, as spreadsheets save them."""
