@@ -9,11 +9,11 @@ ARG PACKAGES=""
 COPY . /source
 WORKDIR /source
 RUN python3 -m venv /opt/droopless \
-    && mkdir -p wheels \
+    && mkdir -p wheels && touch wheels/requirements.txt \
     && if [ -f pyproject.toml ]; then ours=.; else ours=$(ls wheels/droopless-*.whl); fi \
-    && /opt/droopless/bin/pip install --no-cache-dir --disable-pip-version-check --find-links wheels "$ours" $PACKAGES \
+    && /opt/droopless/bin/pip install --no-cache-dir --disable-pip-version-check --find-links wheels \
+        --requirement wheels/requirements.txt "$ours" $PACKAGES \
     && /opt/droopless/bin/pip uninstall --yes --quiet pip setuptools \
-    && find /opt/droopless -type d -name tests -prune -exec rm -r {} + \
     && chmod -R a+rX /opt/droopless
 
 FROM ${BASE_IMAGE}

@@ -55,7 +55,7 @@ def _setup(plan: Plan) -> Service:
 
 
 def _process(plan: Plan, process: Process) -> Service:
-    service = _login(process.name) | {
+    service: Service = _login(process.name) | {
         "command": [each.replace("$", "$$") for each in process.arguments],
         # A run with an end must stay ended. An endless one starts afresh, even after a collapse.
         "restart": "unless-stopped" if plan.endless else "no" if process.name == PLANT else "on-failure",

@@ -34,7 +34,8 @@ def deploy(
     if image is not None and not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_./:@-]*", image):
         raise InputError(f"image {image!r}: write it as [host/]name[:tag]")
     folder = Path(out)
-    files = _TARGETS[target](plan_stack(load_scenario(scenario)), image or default_image()) | context_files()
+    plan = plan_stack(load_scenario(scenario))
+    files = _TARGETS[target](plan, image or default_image()) | context_files(plan.scenario_files)
     try:
         if (folder / "pyproject.toml").exists():
             raise InputError(

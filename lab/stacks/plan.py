@@ -1,6 +1,7 @@
 """What runs in a stack, whichever engine runs it."""
 
 import re
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -10,9 +11,8 @@ from typing import Any
 
 import yaml
 
-from ...agents.laws import BUILTIN_LAWS
 from ...wire.topics import OPERATOR, PLANT, agent_name
-from ..scenario import laws
+from ..scenario.laws import agent_law_arguments
 from ..scenario.load import Scenario, load_scenario
 from ..scenario.roles import member_settings
 from ..scenario.save import save_scenario
@@ -86,7 +86,9 @@ def plan_stack(scenario: Scenario) -> Plan:
     document, endless = scenario.document, scenario.spec.last_tick is None
     files = _scenario_files(scenario)
     folder = "/scenario/" + (re.sub(r"[^A-Za-z0-9_-]+", "-", scenario.name).strip("-") or "run")  # it names the runs
-    law = [] if document.control.law in BUILTIN_LAWS else laws.agent_law_arguments(folder, document.control.law)
+    # Saving may have moved the law's file, and renamed it.
+    saved_law = tomllib.loads(files["scenario.toml"].decode())["control"]["law"] if files else document.control.law
+    law = agent_law_arguments(folder, saved_law)
     buses = {agent_name(each.bus): each.bus for each in document.inverters}
     external = tuple(agent_name(each.bus) for each in document.inverters if each.external)
     common = f"--broker={BROKER_URL}", f"--name={RUN}", f"--metrics=0.0.0.0:{METRICS_PORT}"

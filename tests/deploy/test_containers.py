@@ -17,6 +17,7 @@ from support.runs import COMMAND, event, read_events, read_summary, scenario_fil
 BUSES = {"1", "2", "3", "6", "8"}
 PROCESSES = {"plant", "switchboard", *(f"agent-{bus}" for bus in BUSES)}
 SERVERS = {"mosquitto", "prometheus"}
+LAW = "from droopless.agents.laws.consensus import Consensus\n\nclass Mine(Consensus):\n    pass\n"
 
 
 def soon(condition):
@@ -104,7 +105,7 @@ def test_fresh_clone_runs_and_restores_sharing_after_a_link_drop_and_a_killed_co
         assert stack.query('{__name__=~"droopless_agent_.*", instance="agent-1"}') == []
         soon(lambda: stack.values('ALERTS{alertname="AgentDown", alertstate="firing"}', "bus") == {"1": 1})
 
-        engine.docker("start", containers["agent-1"]["Id"])
+        stack.compose("start", "agent-1")
         soon(lambda: shares_hold(stack, BUSES))
         soon(lambda: stack.values("up", "instance") == dict.fromkeys(PROCESSES, 1))
         check_dashboard(stack)
@@ -120,9 +121,12 @@ def test_fresh_clone_runs_and_restores_sharing_after_a_link_drop_and_a_killed_co
     assert {"link_down", "agent_lost", "tripped", "agent_resumed"} <= {each["type"] for each in read_events(first)}
 
 
-def test_written_stack_runs_a_users_scenario_to_its_end_with_an_agent_from_outside(engine, wheels, tmp_path):
+def test_written_stack_runs_a_users_law_to_its_end_with_an_agent_from_outside(engine, wheels, tmp_path):
     events = [event(0.5, "agent_kill", bus=2), event(1.0, "agent_restart", bus=2)]
-    path = scenario_file(tmp_path, events, name="my feeder $1", duration_s=10.0)
+    (tmp_path / "laws").mkdir()
+    (law := tmp_path / "laws/my $law.py").write_text(LAW)
+    control = {"law": "laws/my $law.py:Mine"}
+    path = scenario_file(tmp_path, events, name="my feeder $1", duration_s=12.0, control=control)
     path.write_text(path.read_text().replace("bus = 8\n", "bus = 8\nexternal = true\n"))
     folder = deploy(path, "compose", tmp_path / "written")
     shutil.copytree(wheels, folder / "wheels", dirs_exist_ok=True)
@@ -130,7 +134,7 @@ def test_written_stack_runs_a_users_scenario_to_its_end_with_an_agent_from_outsi
         assert "agent-8" not in stack.containers()
         password = stack.compose("run", "--rm", "-T", "setup", "--show", "agent-8").strip()
         login = {"DROOPLESS_USERNAME": "agent-8", "DROOPLESS_PASSWORD": password, "PATH": "/usr/bin:/bin"}
-        agent = "agent", "--bus=8", "--broker=mqtt://127.0.0.1:1883", "--name=droopless"
+        agent = "agent", "--bus=8", "--broker=mqtt://127.0.0.1:1883", "--name=droopless", f"--law={law}:Mine"
         engine.inside(*COMMAND, *agent, env=login)
         soon(lambda: {name for name, x in stack.containers().items() if x["State"]["Running"]} == SERVERS)
         containers = stack.containers()

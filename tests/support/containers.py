@@ -105,7 +105,6 @@ class Project:
     def running(self):
         """Every service but Grafana, of which there is no image here."""
         try:
-            self.compose("build")
             self.compose("up", "-d", "plant", "prometheus")
             yield self
         finally:
