@@ -127,7 +127,8 @@ class _Script:
         while word := scanner.token.text:
             if word == "elseif" and not blocks:
                 raise scanner.unexpected()
-            scanner.take()
+            if scanner.take().text == ".":
+                scanner.take()  # a field, such as mpc.if, is no keyword
             brackets += (word in ("(", "[", "{")) - (word in (")", "]", "}"))
             if brackets:
                 continue
