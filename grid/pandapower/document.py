@@ -82,7 +82,7 @@ def parse(text: str) -> Document:
         net = net.get("_object")
     if isinstance(net, str):  # and some hold the network as text
         net = _load(net, "the network in it")
-    if not isinstance(net, dict) or "bus" not in net:
+    if not isinstance(net, dict) or "bus" not in net or "baseMVA" in net:  # a PYPOWER case has a `bus` too
         raise CaseError(f"it is not a pandapower network: {_SAVE_AGAIN}")
     settings = {name: _scalar(value) for name, value in net.items()}
     _check_version(settings)

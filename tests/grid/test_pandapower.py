@@ -222,6 +222,7 @@ def test_every_problem_is_named_at_once(read, made):
     [
         ("", "not valid JSON at line 1"),
         ("[1]", "not a pandapower network"),
+        ('{"version": "2", "baseMVA": 1, "bus": []}', "not a pandapower network"),
         ("[" * 200_000, "nested"),
         (json.dumps({"version": "3.0.0", "bus": {"_object": "[" * 200_000}}), "table bus is nested"),
         ('{"version": "3.0.0", "bus": 4}', "table bus is damaged"),
