@@ -10,6 +10,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
@@ -22,6 +23,7 @@ from .topics import Topics
 
 log = logging.getLogger("droopless")
 _ORPHAN_GRACE_S = 30  # for a process whose launcher has gone, to write its results
+launcher_gone = threading.Event()  # set before the service is told to stop for that reason
 
 
 class Service(Protocol):
@@ -80,11 +82,11 @@ def stop_on_request(stop: Callable[[], None], *, supervised: bool) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop)
     if supervised:
-        import threading
 
         def watch() -> None:  # a thread, so that a law stuck in a loop cannot leave an orphan
             while os.read(0, 1024):
                 pass
+            launcher_gone.set()
             signal.alarm(_ORPHAN_GRACE_S)
             with contextlib.suppress(RuntimeError):  # the loop has already closed
                 loop.call_soon_threadsafe(stop)

@@ -69,3 +69,5 @@ def show_verdict(summary: Summary, folder: Path) -> None:
             f"latency {timing.latency_p50_ms:.2f} ms median, {timing.latency_p99_ms:.2f} ms 99th percentile"
         )
     out.print(f"Results are in {folder}")
+    if (folder / "report.html").is_file():
+        out.print(f"The report is {folder / 'report.html'}")

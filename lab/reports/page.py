@@ -26,6 +26,7 @@ class Section:
     paragraphs: Sequence[str] = ()
     table: Sequence[Sequence[str]] = ()
     figures: Sequence[Figure] = ()
+    listing: str = ""  # a file's text, folded away
 
 
 def plain(text: str) -> str:
@@ -62,6 +63,8 @@ def _section(section: Section) -> str:
     for figure in section.figures:
         text = json.dumps(_finite(figure), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
         parts.append(f'<div class="figure"></div><script type="application/json">{text}</script>')
+    if section.listing:
+        parts.append(f"<details><summary>Show</summary><pre>{escape(section.listing)}</pre></details>")
     return "".join(parts) + "</section>"
 
 

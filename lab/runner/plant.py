@@ -12,7 +12,7 @@ from ...plant.records import Outcome, RefusedError
 from ...wire.endpoint import Endpoint
 from ...wire.errors import BrokerError
 from ...wire.metrics import Metric, connection_metrics
-from ...wire.process import parser_for, serve
+from ...wire.process import launcher_gone, parser_for, serve
 from ...wire.topics import PLANT, Topics
 from ..errors import InputError
 from ..results.folder import prepare_folder
@@ -74,13 +74,19 @@ class PlantService:
         yield from plant_metrics(self._scenario, self._recorder, self._process.plant.state.agentless)
 
     def stop(self) -> None:
-        self._process.end(Outcome("interrupted", "stopped by the user"))
+        reason = "the command that launched the run was killed" if launcher_gone.is_set() else "stopped by the user"
+        self._process.end(Outcome("interrupted", reason))
 
     def _conclude(self, summary: Summary) -> None:
         log.info("%s The results are in %s", headline(summary), self._folder)
         if self._uplink:
             self._uplink.send(summary)
             self._uplink.close()
+        if not self._uplink or launcher_gone.is_set():  # else the launcher writes it
+            from ..reports.writing import report_after_run
+
+            if problem := report_after_run(self._folder, self._scenario.spec.case):
+                log.error("%s", problem)
 
     def _show(self, update: Progress | Remark) -> None:
         if self._uplink:

@@ -31,6 +31,7 @@ _Value = TypeVar("_Value")
 class Result:
     folder: Path
     summary: Summary
+    report_problem: str | None = None  # why the folder has no report.html, if it has none
 
 
 class Interrupted(KeyboardInterrupt):
@@ -106,7 +107,15 @@ def run_watched(
         except OSError as error:
             return salvage(scenario, mode, "none", folder, disk_failure(error))
 
-    result = Result(folder, in_thread(work, stop))
+    def work_and_report() -> Result:
+        summary = work()
+        from ..reports.writing import report_after_run  # only now, so that it cannot delay the first tick
+
+        if problem := report_after_run(folder, scenario.spec.case):
+            watch(Remark("warning", problem))
+        return Result(folder, summary, problem)
+
+    result = in_thread(work_and_report, stop)
     if stop.is_set():
         raise Interrupted(result)
     return result
