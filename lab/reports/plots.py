@@ -142,7 +142,7 @@ def _time_plots(record: Record, *, overlaid: bool, coloured: Sequence[int]) -> P
         name="sharing_error",
         title="Sharing error",
         series=series,
-        y_label="Error",
+        y_label="Sharing error",
         limits=[SHARING_TOLERANCE],
     )
     if not overlaid:

@@ -1,5 +1,7 @@
 import json
+import os
 import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -14,8 +16,8 @@ from droopless.lab.results.verdict import headline
 from droopless.lab.runner.run import run
 from support import wait_until
 from support.browser import opened
-from support.runs import event, read_summary, read_trace, scenario_file
-from support.survival import running, small_scenario
+from support.runs import event, pids, read_summary, read_trace, scenario_file
+from support.survival import finish, running, small_scenario
 
 NAME = "<img src=x>$_$%{x}"
 EVENTS = [
@@ -122,3 +124,15 @@ def test_plant_writes_the_report_when_its_launcher_is_killed(tmp_path):
         launcher.kill()
         wait_until((out / "report.html").exists)
     assert read_summary(out)["reason"] == "the command that launched the run was killed"
+
+
+@pytest.mark.parametrize(
+    ("how", "status", "words"), [(signal.SIGKILL, 1, "The run failed"), (signal.SIGTERM, 130, "was interrupted")]
+)
+def test_run_whose_plant_is_ended_has_a_report_with_plots(tmp_path, how, status, words):
+    out = tmp_path / "a"
+    with running(small_scenario(tmp_path), out, "--mode", "lockstep") as launcher:
+        os.kill(pids(out)["plant"], how)
+        assert f"The report is {out / 'report.html'}" in finish(launcher, status)
+    text = (out / "report.html").read_text()
+    assert words in text and "Active shares" in text
