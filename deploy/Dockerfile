@@ -9,10 +9,10 @@ ARG PACKAGES=""
 COPY . /source
 WORKDIR /source
 RUN python3 -m venv /opt/droopless \
-    && mkdir -p wheels && touch wheels/requirements.txt \
+    && mkdir -p wheels \
     && if [ -f pyproject.toml ]; then ours=.; else ours=$(ls wheels/droopless-*.whl); fi \
     && /opt/droopless/bin/pip install --no-cache-dir --disable-pip-version-check --find-links wheels \
-        --requirement wheels/requirements.txt "$ours" $PACKAGES \
+        "$ours" $PACKAGES \
     && /opt/droopless/bin/pip uninstall --yes --quiet pip setuptools \
     && chmod -R a+rX /opt/droopless
 

@@ -70,7 +70,11 @@ def with_inverters(case: Case, buses: Collection[int], *, keep_generators: bool)
         )
         notes.append(
             f"{who} are "
-            + ("fixed injections" if keep_generators else 'left out; grid.generators = "fixed" keeps them')
+            + (
+                "fixed injections, and hold no voltage"
+                if keep_generators
+                else 'left out; grid.generators = "fixed" keeps them'
+            )
         )
         for generator in plain if keep_generators else ():
             fixed[generator.bus] += generator.dispatch_mva

@@ -12,7 +12,12 @@ if TYPE_CHECKING:
     from .gains.certifying import certify as certify
     from .gains.designing import Design as Design
     from .gains.designing import design as design
+    from .reports.arrays import Run as Run
+    from .reports.arrays import load_run as load_run
+    from .reports.export import export_figures as export_figures
+    from .reports.writing import report as report
     from .results.summary import Summary as Summary
+    from .runner.injection import Injected as Injected
     from .runner.injection import inject as inject
     from .runner.run import Result as Result
     from .runner.run import run as run
@@ -20,21 +25,34 @@ if TYPE_CHECKING:
     from .scenario.load import load_scenario as load_scenario
     from .scenario.source import builtin_scenarios as builtin_scenarios
     from .scenario.starter import init as init
+    from .stacks.deploy import deploy as deploy
+    from .sweeps.sweeping import Sweep as Sweep
+    from .sweeps.sweeping import sweep as sweep
+    from .sweeps.sweeping import sweep_row as sweep_row
 
 _HOMES = {
-    "design": ".gains.designing",
-    "Design": ".gains.designing",
-    "certify": ".gains.certifying",
     "Certificate": ".gains.certifying",
+    "Design": ".gains.designing",
+    "Injected": ".runner.injection",
     "InputError": ".errors",
     "Result": ".runner.run",
+    "Run": ".reports.arrays",
     "Scenario": ".scenario.load",
     "Summary": ".results.summary",
+    "Sweep": ".sweeps.sweeping",
     "builtin_scenarios": ".scenario.source",
+    "certify": ".gains.certifying",
+    "deploy": ".stacks.deploy",
+    "design": ".gains.designing",
+    "export_figures": ".reports.export",
     "init": ".scenario.starter",
     "inject": ".runner.injection",
+    "load_run": ".reports.arrays",
     "load_scenario": ".scenario.load",
+    "report": ".reports.writing",
     "run": ".runner.run",
+    "sweep": ".sweeps.sweeping",
+    "sweep_row": ".sweeps.sweeping",
 }
 __all__ = [*_HOMES]
 

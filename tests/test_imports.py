@@ -15,6 +15,7 @@ MAY_IMPORT = {
     "broker": {"wire"},
     "wire": set(),
     "grid": set(),
+    "deploy": set(),
     "design": {"grid"},
     "lab": {"agents", "plant", "broker", "wire", "grid", "design"},
 }

@@ -7,7 +7,7 @@ import typer
 from rich.text import Text
 
 from ..errors import InputError
-from . import deploying, designing, injecting, running, starting
+from . import deploying, designing, injecting, reporting, running, starting, sweeping
 from .output import err
 
 app = typer.Typer(
@@ -18,7 +18,16 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (running.run, running.check, starting.init, running.scenarios, designing.design, designing.certify):
+for command in (
+    running.run,
+    running.check,
+    starting.init,
+    running.scenarios,
+    designing.design,
+    designing.certify,
+    reporting.report,
+    sweeping.sweep,
+):
     app.command()(command)
 app.command(add_help_option=False, context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
     injecting.inject

@@ -8,7 +8,7 @@ import typer
 
 from ..results.summary import Mode
 from ..runner.run import Interrupted, run_watched
-from ..scenario.load import load_scenario
+from ..scenario.load import ScenarioLike, load_scenario
 from ..scenario.source import builtin_scenarios, find_scenario, read_source
 from .display import display
 from .output import out, show_rows, show_scenario_remarks, show_verdict
@@ -33,9 +33,15 @@ def run(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
     ca_file: CaFile = None,
     metrics: Annotated[bool, typer.Option("--metrics", help="Serve Prometheus metrics from every process.")] = False,
+    row: Annotated[int | None, typer.Option(help="Run this row of the sweep whose folder SCENARIO is.")] = None,
 ) -> None:
     """Run a scenario, and judge it."""
-    loaded = load_scenario(scenario, None if seed is None else {"seed": seed})
+    source: ScenarioLike = scenario
+    if row is not None:
+        from ..sweeps.sweeping import sweep_row
+
+        source = sweep_row(scenario, row)
+    loaded = load_scenario(source, None if seed is None else {"seed": seed})
     out.print(
         f"{loaded.name}: {len(loaded.spec.nominal_mva)} inverters on {loaded.spec.case.name}, {mode}", style="bold"
     )

@@ -70,10 +70,10 @@ def _header_line(text: str, separator: str) -> int | None:
         return None
     for line, cells in rows:
         names = [name for name in map(plain_name, cells) if name]
-        if len(names) > 1 and any(name in TIME_UNITS_S or name in CLOCK_NAMES for name in names):
-            # A title such as "Date: 1 May" has a time's word too, but no column of ours.
-            if any(re.match(r"p_|q_|pv_|scale", name) for name in names):
-                return line
+        # A title such as "Date, 1 May" has a time's word too, but no column of ours.
+        timed = any(name in TIME_UNITS_S or name in CLOCK_NAMES for name in names)
+        if timed and any(re.match(r"p_|q_|pv_|scale", name) for name in names):
+            return line
     return None
 
 

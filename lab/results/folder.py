@@ -31,7 +31,7 @@ def prepare_folder(
             raise InputError(
                 f"{folder}: it holds an earlier run ({found[0]}): choose another --out, or add --overwrite"
             )
-        if _is_running(folder):
+        if is_running(folder):
             raise InputError(f"{folder}: a run is still writing to it: stop that first, or choose another --out")
         for each in found:
             if each != "scenario.toml":  # which may be the one to run; it is replaced once that has been read
@@ -50,7 +50,7 @@ def _new_folder(under: Path, name: str) -> Path:
     return folder
 
 
-def _is_running(folder: Path) -> bool:
+def is_running(folder: Path) -> bool:
     with contextlib.suppress(FileNotFoundError), open(folder / "events.jsonl", "rb") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

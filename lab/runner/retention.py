@@ -4,7 +4,7 @@ import logging
 import shutil
 from pathlib import Path
 
-from ..results.folder import _is_running
+from ..results.folder import is_running
 
 MARK = ".expendable"
 
@@ -19,7 +19,7 @@ def keep_newest(folder: Path, count: int) -> None:
     marks = [each for each in folder.parent.glob(f"*/{MARK}") if not each.parent.is_symlink()]
     earlier = sorted((_serial(mark), mark.parent) for mark in marks)
     for _, old in earlier[: max(0, len(earlier) + 1 - count)]:
-        if not _is_running(old):
+        if not is_running(old):
             log.warning("deleting %s, to keep %d runs", old, count)
             shutil.rmtree(old)
     (folder / MARK).write_text(f"{earlier[-1][0] + 1 if earlier else 1}\n", encoding="ascii")

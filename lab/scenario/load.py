@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,10 @@ from .document import Document, read_document
 from .rehearsal import Phase, rehearse
 from .roles import plant_spec
 from .source import BUILTIN, find_scenario, parse_toml, read_source, with_overrides
+
+
+class NoStartError(InputError):
+    """The scenario is sound, but its grid cannot carry its load."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,21 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         return source
     path = source.path if isinstance(source, Scenario) else find_scenario(source)
     try:
-        values = source.document.to_tables() if isinstance(source, Scenario) else parse_toml(read_source(path))
-        return build_scenario(with_overrides(values, overrides or {}), path)
+        if isinstance(source, Scenario):
+            return replace(build_scenario(changed_tables(source, overrides or {}), path), name=source.name)
+        return build_scenario(with_overrides(parse_toml(read_source(path)), overrides or {}), path)
     except InputError as error:
         label = path.stem if path.parent == BUILTIN else path
         raise InputError(*(f"{label}: {problem}" for problem in error.problems)) from None
+
+
+def changed_tables(scenario: Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A loaded scenario keeps the gains and links that were chosen for it. Another law starts from its own defaults."""
+    tables = scenario.document.to_tables()
+    if overrides.get("control.law", tables["control"]["law"]) != tables["control"]["law"]:
+        for table in (tables["control"], *tables["inverter"]):
+            table.pop("parameters", None)
+    return with_overrides(tables, overrides)
 
 
 def build_scenario(values: Mapping[str, Any], path: Path) -> Scenario:
@@ -88,7 +102,7 @@ def _check_start(document: Document, spec: PlantSpec) -> list[str]:
     try:
         voltage = abs(sharing_equilibrium(layout.network, start.demand, layout.sources, nominal_pu, spec.voltage_pu))
     except NoSolutionError as error:
-        raise InputError(
+        raise NoStartError(
             f"grid: there is no sharing equilibrium to start from: shared in these proportions, {error}. "
             "Put an inverter near that bus, rate the inverters like the loads around them, or lower the load"
         ) from None

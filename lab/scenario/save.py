@@ -32,7 +32,7 @@ def save_scenario(scenario: Scenario, folder: Path) -> Path:
         return copies[source]
 
     tables = scenario.document.to_tables()
-    _rewrite_paths(tables, copy)
+    rewrite_paths(tables, copy)
     draft = folder / ".scenario.toml"
     draft.write_text(tomlkit.dumps(tables), encoding="utf-8")
     return draft.replace(folder / "scenario.toml")
@@ -41,10 +41,10 @@ def save_scenario(scenario: Scenario, folder: Path) -> Path:
 def rebase_paths(tables: Any, old: Path, new: Path) -> None:
     """Rewrites the paths in a scenario's tables, for a copy of it in the folder `new`."""
     if old.resolve() != new.resolve():
-        _rewrite_paths(tables, lambda name: os.path.relpath((old / name).resolve(), new.resolve()))
+        rewrite_paths(tables, lambda name: os.path.relpath((old / name).resolve(), new.resolve()))
 
 
-def _rewrite_paths(tables: Any, rewrite: Callable[[str], str]) -> None:
+def rewrite_paths(tables: Any, rewrite: Callable[[str], str]) -> None:
     """This is the one list of the keys that name files."""
     if tables["grid"]["case"] not in (*builtin_cases(), OWN_GRID):
         tables["grid"]["case"] = rewrite(str(tables["grid"]["case"]))

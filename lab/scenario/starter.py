@@ -154,7 +154,7 @@ def _compose(keys: dict[str, Any], inverters: Sequence[int] | None, count: int |
     needed = math.floor(100 * own.min() - 1) / 100, math.ceil(100 * own.max() + 1) / 100
     if needed[0] < low or needed[1] > high:
         band = [min(needed[0], low), max(needed[1], high)]
-        limits = f"[limits]\nvoltage_pu = {band}  # wider than the usual {low} to {high}, which exact sharing would not fit\n\n"
+        limits = f"[limits]\nvoltage_pu = {band}  # wider than usual, so that exact sharing fits\n\n"
 
     total_mva = complex(case.load_pu.sum()) * case.base_mva or complex(ratings.sum())
     step_mva = _STEP_OF_LOAD * total_mva / max(1.0, len(buses) / 10)

@@ -7,7 +7,6 @@ import hashlib
 import io
 import zipfile
 from base64 import urlsafe_b64encode
-from collections.abc import Iterable
 from importlib import resources
 from importlib.metadata import distribution
 from pathlib import Path
@@ -23,13 +22,10 @@ def package_files(package: str) -> dict[str, bytes]:
     return {f"{package}/{path.as_posix()}": (root / path).read_bytes() for path in wanted}
 
 
-def context_files(scenario_files: Iterable[str]) -> dict[str, bytes]:
+def context_files() -> dict[str, bytes]:
     files = {path: data for path, data in package_files("deploy").items() if not path.endswith((".py", ".typed"))}
     name, wheel = _wheel()
-    needs = (
-        b"pandapower>=3\n" if any(each.lower().endswith(".json") for each in scenario_files) else b""
-    )  # its importer
-    return files | {f"wheels/{name}": wheel, "wheels/requirements.txt": needs, ".dockerignore": b"*\n!wheels\n"}
+    return files | {f"wheels/{name}": wheel, ".dockerignore": b"*\n!wheels\n"}
 
 
 def _wheel() -> tuple[str, bytes]:

@@ -35,7 +35,7 @@ def deploy(
         raise InputError(f"image {image!r}: write it as [host/]name[:tag]")
     folder = Path(out)
     plan = plan_stack(load_scenario(scenario))
-    files = _TARGETS[target](plan, image or default_image()) | context_files(plan.scenario_files)
+    files = _TARGETS[target](plan, image or default_image()) | context_files()
     try:
         if (folder / "pyproject.toml").exists():
             raise InputError(

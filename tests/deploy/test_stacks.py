@@ -95,13 +95,6 @@ def test_binary_file_of_the_scenario_reaches_both_targets(tmp_path, monkeypatch)
     assert b64decode(maps[name]["binaryData"]["file"]) == data
 
 
-def test_image_gets_pandapower_only_for_a_case_that_needs_it(tmp_path, monkeypatch):
-    path = scenario_file(tmp_path)
-    assert (deploy(path, "compose", tmp_path / "a") / "wheels/requirements.txt").read_text() == ""
-    save_with(monkeypatch, "net.json", b"{}")
-    assert "pandapower" in (deploy(path, "compose", tmp_path / "b") / "wheels/requirements.txt").read_text()
-
-
 def test_file_too_large_for_a_config_map_is_refused_before_anything_is_written(tmp_path, monkeypatch):
     save_with(monkeypatch, "year.csv", bytes(2 << 20))
     with pytest.raises(InputError, match=r"year\.csv.*ConfigMap"):
