@@ -92,25 +92,21 @@ class Plant:
         ready = {bus: held[bus] for bus in online if bus not in joining}
         for bus in joining:
             self._rebuild(layout, ready)
-            self.solver.solve(self.solver.voltage[self.solver.sources])
+            self.solver.solve(np.array([cmath.rect(voltage, angle) for angle, voltage in ready.values()], complex))
             found = self.solver.voltage[node_of[bus]]
             ready[bus] = _polar(found) if found else (0.0, self.spec.voltage_pu)  # it starts a dark island
             if found and held:  # on the same turn as the others, which may have drifted many
                 turn = next(iter(ready.values()))[0]
                 ready[bus] = (turn + float(np.angle(found * np.exp(-1j * turn))), ready[bus][1])
-        self._rebuild(layout, {bus: ready[bus] for bus in online})
+        self._rebuild(layout, online)
         self._adopt(layout, ready)
 
-    def _rebuild(self, layout: Layout, sources: dict[int, tuple[float, float]]) -> None:
+    def _rebuild(self, layout: Layout, sources: Iterable[int]) -> None:
         old, nodes = self.solver, self.spec.case.nodes(sources)
         if layout.network is old.network and np.array_equal(nodes, old.sources):
             old.set_demand(self.state.demand())
-            old.voltage = old.voltage.copy()
         else:
             self.solver = Solver(layout.network, self.state.demand(), nodes, old.voltage)
-        self.solver.voltage[nodes] = [voltage * np.exp(1j * angle) for angle, voltage in sources.values()]
-        if self.solver is not old:
-            self.solver.restart()
 
     def _adopt(self, layout: Layout, sources: dict[int, tuple[float, float]]) -> None:
         self.layout = layout

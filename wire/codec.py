@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import takewhile
 from math import isfinite
+from operator import call
 from types import UnionType
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
@@ -15,12 +17,14 @@ VERSION = 1
 MAX_PAYLOAD = 8 << 20  # bytes; a wiring of 50,000 directed links fits
 _SMALL_PAYLOAD = 8 << 10  # for all that an agent may send, and what is always short
 
+_pack = msgpack.Packer().pack  # making a packer costs more than packing a tick's message
+
 _Record = TypeVar("_Record")
 _Check = Callable[[Any], Any]
 
 
 def encode(message: Message) -> bytes:
-    payload: bytes = msgpack.packb((VERSION, _KIND[type(message)], *message))
+    payload: bytes = _pack((VERSION, _KIND[type(message)], *message))
     return payload
 
 
@@ -78,13 +82,36 @@ def _fixed(kind: type, hints: tuple[Any, ...]) -> _Check:
     """Checks an array of known length. Later fields are ignored, so that a release may append some."""
     checks, size = [_checker(hint) for hint in hints], len(hints)
     new: Any = tuple.__new__
+    # The messages of a tick start with plain numbers. If those are as expected, they pass in one go.
+    numbers = tuple(takewhile((int, float).__contains__, hints))
+    count, others = len(numbers), checks[len(numbers) :]
 
     def check(value: Any) -> Any:
         if type(value) is not tuple or len(value) < size:
             raise TypeError
-        return new(kind, [each(item) for each, item in zip(checks, value, strict=False)])
+        head = value[:count]
+        if tuple(map(type, head)) == numbers and isfinite(sum(head)):
+            return new(kind, head + tuple(map(call, others, value[count:])) if others else head)
+        return new(kind, map(call, checks, value))
 
     return check
+
+
+def _table(entry: _Check) -> _Check:
+    text = _exactly(str)
+
+    def check(value: Any) -> Any:
+        if type(value) is not dict:
+            raise TypeError
+        if not value or (entry is _number and _are_floats(value)):
+            return value
+        return {text(key): entry(item) for key, item in value.items()}
+
+    return check
+
+
+def _are_floats(table: dict[Any, Any]) -> bool:
+    return {*map(type, table)} == {str} and {*map(type, table.values())} == {float} and isfinite(sum(table.values()))
 
 
 @cache
@@ -103,11 +130,10 @@ def _checker(hint: Any) -> _Check:
         present = _checker(arguments[0])
         return lambda value: None if value is None else present(value)
     if origin is Mapping:
-        table, text, entry = _exactly(dict), _exactly(str), _checker(arguments[1])
-        return lambda value: {text(key): entry(item) for key, item in table(value).items()}
+        return _table(_checker(arguments[1]))
     if origin is tuple and arguments[-1] is Ellipsis:
         array, element = _exactly(tuple), _checker(arguments[0])
-        return lambda value: tuple([element(item) for item in array(value)])
+        return lambda value: tuple(map(element, array(value)))
     if origin is tuple:
         return _fixed(tuple, arguments)
     return _fixed(hint, tuple(get_type_hints(hint).values()))

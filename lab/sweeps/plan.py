@@ -76,7 +76,7 @@ def _failures(tables: Mapping[str, Any], failures: Failures, at_s: float) -> Ite
 def make_plan(
     base: Scenario, vary: Mapping[str, Sequence[Any]], seeds: int, failures: Failures, fail_at_s: float
 ) -> Plan:
-    """Checks every combination before any is run. Gains and links stay those of `base`, so one controller is studied."""
+    """Checks every combination before any is run. Gains and links stay those of `base`: one controller is studied."""
     _check_size(math.prod(map(len, vary.values())) * seeds)
     if "seed" in vary:
         raise InputError("seed cannot be set: give the number of seeds with --seeds")
