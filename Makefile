@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint study bench
 
 demo: $(VENV)/.base
 	"$(BIN)/droopless" run $(ARGS)
@@ -16,6 +16,15 @@ lint: $(VENV)/.lint
 	"$(BIN)/ruff" format --check .
 	PATH="$(BIN):$$PATH" .ci/types
 
+study: $(VENV)/.test
+	"$(BIN)/python" -P examples/study/study.py
+
+# mosaik needs Python 3.12, so: make bench PYTHON=python3.12 VENV=.venv-bench
+bench: $(VENV)/.bench
+	@"$(BIN)/python" -c 'import mosaik' 2>/dev/null || \
+		{ echo "mosaik needs Python 3.12 or later: make bench PYTHON=python3.12 VENV=.venv-bench"; exit 1; }
+	"$(BIN)/python" -m benchmarks $(ARGS)
+
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "droopless needs Python 3.11 or later: name one, as in 'make demo PYTHON=python3.12'"; exit 1; }
@@ -26,7 +35,8 @@ $(VENV)/.created:
 $(VENV)/.base: EXTRAS :=
 $(VENV)/.test: EXTRAS := [all,test]
 $(VENV)/.lint: EXTRAS := [all,lint]
-$(VENV)/.base $(VENV)/.test $(VENV)/.lint: pyproject.toml $(VENV)/.created
+$(VENV)/.bench: EXTRAS := [bench]
+$(VENV)/.base $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: pyproject.toml $(VENV)/.created
 	@echo "Installing droopless$(EXTRAS) into $(VENV); the first time takes a minute or so"
 	@"$(BIN)/python" -P -m pip install --quiet --disable-pip-version-check --editable ".$(EXTRAS)"
 	@touch "$@"

@@ -1,0 +1,58 @@
+"""Ticks a second around a ring of agent processes: ours with the physics and the trace, the peers' with neither."""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from .feeders import feeder
+from .harness import Line, medians, reached, run_command
+
+PEERS = Path(__file__).parent / "peers"
+RINGS = {5: (14, 1500), 20: (54, 500), 54: (118, 200)}  # agents: buses, ticks
+
+
+def peer(script: str, agents: int, ticks: int, *options: str) -> float:
+    command = [sys.executable, str(PEERS / f"{script}_ring.py"), str(agents), str(ticks), *options]
+    return float(subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout.split()[-1])
+
+
+def ours(scenario: Path) -> float:
+    return run_command(scenario, "lockstep").ticks_per_s
+
+
+def best_helics(agents: int, ticks: int) -> tuple[str, ...]:
+    settings = itertools.product(
+        ("--exchange=values", "--exchange=messages"), ("--timing=global", "--timing=distributed")
+    )
+    return max(settings, key=lambda options: peer("helics", agents, ticks // 4, *options))
+
+
+def measure(repeats: int) -> Iterator[Line]:
+    for agents, (buses, ticks) in RINGS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            options = best_helics(agents, ticks)
+            contenders = {
+                "ours": partial(ours, feeder(Path(folder), buses=buses, inverters=agents, ticks=ticks)),
+                "helics": partial(peer, "helics", agents, ticks, *options),
+                "mosaik": partial(peer, "mosaik", agents, ticks),
+            }
+            rate = medians(contenders, repeats)
+        ratio = rate["ours"] / max(rate["helics"], rate["mosaik"])
+        setting = ", ".join(option.partition("=")[2] for option in options)
+        yield Line(
+            f"Lockstep ticks/s, {agents} agents on {buses} buses, over the faster peer",
+            f"**{ratio:.1f} times**: {rate['ours']:.0f}; "
+            f"HELICS {rate['helics']:.0f} ({setting}); mosaik {rate['mosaik']:.0f}",
+            "1.5 times",
+            "3 times",
+            reached(must=ratio >= 1.5, aim=ratio >= 3),
+        )
+    rate = medians(
+        {client: partial(peer, "mqtt", 20, 300, f"--client={client}") for client in ("bare", "paho")}, repeats
+    )
+    result = f"{rate['bare'] / rate['paho']:.1f} times: {rate['bare']:.0f} ticks/s; paho {rate['paho']:.0f}"
+    yield Line("Own QoS 0 framing over paho, trivial law, 20 agents", result)

@@ -1,0 +1,276 @@
+"""Lockstep ring over MQTT: one plant, N agent processes, a private mosquitto on loopback.
+
+    python mqtt_ring.py N TICKS [--topology relay|direct|hub] [--client paho|bare]
+
+Each tick an agent takes its measurement and its two neighbours' states of the
+previous tick, and returns a setpoint. helics_ring.py and mosaik_ring.py run the
+same law, so all three print the same checksum. The last line is ticks/s.
+
+relay   a relay process sends each agent one batch of neighbour messages per tick
+direct  agents subscribe to their neighbours' topics
+hub     the plant is the relay too: one message to and one from each agent per tick
+
+Needs mosquitto, paho-mqtt>=2, msgpack and uvloop.
+"""
+
+import argparse
+import asyncio
+import multiprocessing
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import paho.mqtt.client as mqtt
+import uvloop
+from msgpack import packb, unpackb
+
+HOST = "127.0.0.1"
+WARMUP = 10  # ticks before the clock starts
+TIME_LIMIT = 120  # seconds any process may live
+
+
+def neighbours(i, n):
+    return (i - 1) % n, (i + 1) % n
+
+
+def control(x, y, others):
+    return x + 0.3 * sum(other - x for other in others) + 0.1 * (y - x)
+
+
+class PahoClient:
+    """paho driven from the event loop. `handle(topic, payload)` returns what to publish."""
+
+    async def start(self, port, name, topics, handle):
+        self.loop = asyncio.get_running_loop()
+        self.writing = False
+        subscribed = self.loop.create_future()
+        self.client = client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, client_id=name)
+
+        def on_message(_client, _userdata, message):
+            for topic, payload in handle(message.topic, message.payload):
+                client.publish(topic, payload)  # only queued inside a callback
+
+        client.on_message = on_message
+        client.on_connect = lambda *_: client.subscribe([(topic, 0) for topic in topics])
+        client.on_subscribe = lambda *_: subscribed.set_result(None)
+        client.connect(HOST, port, keepalive=2 * TIME_LIMIT)
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.fd = client.socket().fileno()
+        self.loop.add_reader(self.fd, self.read)
+        await asyncio.wait_for(subscribed, TIME_LIMIT)
+
+    def read(self):
+        if self.client.loop_read():
+            self.loop.remove_reader(self.fd)
+        else:
+            self.flush()
+
+    def flush(self):
+        if self.client.want_write():
+            self.client.loop_write()
+        if self.client.want_write() != self.writing:
+            self.writing = not self.writing
+            if self.writing:
+                self.loop.add_writer(self.fd, self.flush)
+            else:
+                self.loop.remove_writer(self.fd)
+
+    def publish(self, messages):
+        for topic, payload in messages:
+            self.client.publish(topic, payload)
+        self.flush()
+
+
+def string(text):
+    data = text.encode()
+    return len(data).to_bytes(2, "big") + data
+
+
+def packet(first_byte, body):
+    head, size = bytearray([first_byte]), len(body)
+    while size > 127:
+        head.append(size & 127 | 128)
+        size >>= 7
+    head.append(size)
+    return bytes(head) + body
+
+
+def body_span(data, start):
+    """Where the body of the packet at `start` lies, or None while it is incomplete."""
+    size = 0
+    for k, byte in enumerate(data[start + 1 : start + 5]):
+        size |= (byte & 127) << 7 * k
+        if byte < 128:
+            body = start + 2 + k
+            return (body, body + size) if body + size <= len(data) else None
+    return None
+
+
+class BareClient(asyncio.Protocol):
+    """Just enough MQTT 3.1.1 (QoS 0, no keepalive) to show the floor of a client's cost."""
+
+    async def start(self, port, name, topics, handle):
+        loop = asyncio.get_running_loop()
+        self.topics, self.handle, self.rest = topics, handle, b""
+        self.subscribed = loop.create_future()
+        self.transport, _ = await loop.create_connection(lambda: self, HOST, port)
+        self.transport.write(packet(0x10, string("MQTT") + b"\4\2\0\0" + string(name)))
+        await asyncio.wait_for(self.subscribed, TIME_LIMIT)
+
+    def data_received(self, data):
+        data, start, replies = self.rest + data, 0, []
+        while span := body_span(data, start):
+            kind, (body, start) = data[start] >> 4, span
+            if kind == 3:  # PUBLISH
+                payload = body + 2 + (data[body] << 8 | data[body + 1])
+                replies += self.handle(data[body + 2 : payload].decode(), data[payload:start])
+            elif kind == 2:  # CONNACK
+                filters = b"".join(string(topic) + b"\0" for topic in self.topics)
+                self.transport.write(packet(0x82, b"\0\1" + filters))
+            elif kind == 9:  # SUBACK
+                self.subscribed.set_result(None)
+        self.rest = data[start:]
+        if replies:
+            self.publish(replies)
+
+    def publish(self, messages):
+        self.transport.write(b"".join([packet(0x30, string(t) + p) for t, p in messages]))
+
+
+CLIENTS = {"paho": PahoClient, "bare": BareClient}
+
+
+async def serve(args, ready, name, topics, handle):
+    client = CLIENTS[args.client]()
+    await client.start(args.port, name, topics, handle)
+    ready.release()
+    await asyncio.sleep(TIME_LIMIT)
+
+
+async def agent(args, ready, i):
+    tick, x, measured = 0, 0.0, {}
+    heard = defaultdict(list, {-1: [0.0, 0.0]})
+
+    def handle(topic, payload):
+        nonlocal tick, x
+        k, value, *batch = unpackb(payload)
+        if topic.startswith("meas/"):
+            measured[k] = value
+            if batch:
+                heard[k - 1] = batch
+        else:
+            heard[k] += [value, *batch]
+        if tick not in measured or len(heard[tick - 1]) < 2:
+            return []
+        x = control(x, measured.pop(tick), heard.pop(tick - 1))
+        message = packb([tick, x])
+        tick += 1
+        if args.topology == "hub":
+            return [(f"set/{i}", message)]
+        return [(f"out/{i}", message), (f"set/{i}", message)]
+
+    inputs = {"direct": [f"out/{j}" for j in neighbours(i, args.n)], "relay": [f"in/{i}"], "hub": []}
+    await serve(args, ready, f"agent{i}", [f"meas/{i}", *inputs[args.topology]], handle)
+
+
+async def relay(args, ready):
+    pending = defaultdict(list)
+
+    def handle(topic, payload):
+        tick, x = unpackb(payload)
+        full = []
+        for j in neighbours(int(topic[4:]), args.n):
+            pending[tick, j].append(x)
+            if len(pending[tick, j]) == 2:
+                full.append((f"in/{j}", packb([tick, *pending.pop((tick, j))])))
+        return full
+
+    await serve(args, ready, "relay", ["out/+"], handle)
+
+
+async def plant(args):
+    n = args.n
+    y, x = [float(i) for i in range(n)], [0.0] * n
+    answers, complete = 0, asyncio.Event()
+
+    def handle(topic, payload):
+        nonlocal answers
+        x[int(topic[4:])] = unpackb(payload)[1]
+        answers += 1
+        if answers % n == 0:
+            complete.set()
+        return []
+
+    def measurement(tick, i):
+        batch = [x[j] for j in neighbours(i, n)] if args.topology == "hub" else []
+        return f"meas/{i}", packb([tick, y[i], *batch])
+
+    client = CLIENTS[args.client]()
+    await client.start(args.port, "plant", ["set/+"], handle)
+    for tick in range(WARMUP + args.ticks):
+        if tick == WARMUP:
+            start = time.perf_counter()
+        complete.clear()
+        client.publish([measurement(tick, i) for i in range(n)])
+        await complete.wait()
+        y = [0.9 * a + 0.1 * b for a, b in zip(y, x, strict=True)]
+    return sum(v * v for v in y), args.ticks / (time.perf_counter() - start)
+
+
+def run(role, *args):
+    return uvloop.run(asyncio.wait_for(role(*args), TIME_LIMIT))
+
+
+def wait_for_port(port):
+    for _ in range(500):
+        try:
+            return socket.create_connection((HOST, port), 1).close()
+        except OSError:
+            time.sleep(0.01)
+    raise SystemExit("mosquitto did not start")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("n", type=int)
+    parser.add_argument("ticks", type=int)
+    parser.add_argument("--topology", choices=["relay", "direct", "hub"], default="relay")
+    parser.add_argument("--client", choices=CLIENTS, default="paho")
+    args = parser.parse_args()
+    if args.n < 3 or args.ticks < 1:
+        parser.error("needs N >= 3 and TICKS >= 1")
+    with socket.create_server((HOST, 0)) as probe:
+        args.port = probe.getsockname()[1]
+
+    context = multiprocessing.get_context("spawn")
+    ready = context.Semaphore(0)
+    roles = [(agent, args, ready, i) for i in range(args.n)]
+    if args.topology == "relay":
+        roles.append((relay, args, ready))
+    workers = [context.Process(target=run, args=role, daemon=True) for role in roles]
+    with tempfile.TemporaryDirectory() as folder:
+        config = Path(folder, "mosquitto.conf")
+        config.write_text(f"listener {args.port} {HOST}\nallow_anonymous true\nset_tcp_nodelay true\nlog_dest none\n")
+        broker = subprocess.Popen([shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", config])
+        try:
+            wait_for_port(args.port)
+            for worker in workers:
+                worker.start()
+            if not all(ready.acquire(timeout=TIME_LIMIT) for _ in workers):
+                raise SystemExit("a worker did not connect")
+            checksum, rate = run(plant, args)
+        finally:
+            for worker in context.active_children():
+                worker.kill()
+                worker.join()
+            broker.kill()
+            broker.wait()
+    print(f"checksum {checksum:.6f}\n{rate:.1f}")
+
+
+if __name__ == "__main__":
+    main()
