@@ -18,6 +18,9 @@ Figure = dict[str, Any]
 _MOST_CURVES = 8
 _MOST_MAPS = 12
 _MOST_LISTED = 25
+# Curves often coincide, so each has a shape and a dash of its own, and the earlier ones have larger points.
+_SHAPES = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "cross", "x")
+_DASHES = ("solid", "dash", "dot", "dashdot")
 
 
 class Measure(NamedTuple):
@@ -69,7 +72,8 @@ def _overview(plan: Plan, rows: Rows) -> Section:
     for key in plan.keys:
         paragraphs.append(f"{key}: {', '.join(dict.fromkeys(label(case.values[key]) for case in plan.cases))}.")
     failures = f" Every {plan.failures} failure, at {plan.fail_at_s:g} s." if plan.failures != "none" else ""
-    paragraphs.append(f"Seeds {plan.seeds[0]} to {plan.seeds[-1]}, offline.{failures}")
+    seeds = f"Seeds {plan.seeds[0]} to {plan.seeds[-1]}" if len(plan.seeds) > 1 else f"Seed {plan.seeds[0]}"
+    paragraphs.append(f"{seeds}, offline.{failures}")
     counts = [[name.replace("_", " "), f"{sum(bool(row[name]) for row in rows)} of {len(rows)}"] for name in OBJECTIVES]
     return Section("Verdict", paragraphs, [["Objective", "Met in"], *counts])
 
@@ -97,8 +101,8 @@ def _curves(rows: Rows, x_key: str, others: Sequence[str]) -> Section:
         for measure in (MET, SETTLING, ERROR)
     ]
     text = (
-        "Points are medians, and bars reach from the best run to the worst that has a value. A hollow point means that "
-        "some runs did not settle or complete; no point, that at least half did not."
+        "Settling times and errors are medians, and bars reach from the best run to the worst that has a value. A "
+        "hollow point means that some runs did not settle or complete; no point, that at least half did not."
     )
     return Section(f"Against {x_key}", [text, *_cut(len(groups), _MOST_MAPS * _MOST_CURVES)], figures=figures)
 
@@ -111,19 +115,22 @@ def _curve(groups: Sequence[tuple[str, Rows]], x_key: str, measure: Measure, *, 
         middle = [_finite(measure.middle(each)) for each in values]
         ends = [[value for value in each if math.isfinite(value)] or [math.nan] for each in values]
         above, below = ([abs(pick(each) - y) for each, y in zip(ends, middle, strict=True)] for pick in (max, min))
-        colour = PALETTE[number % len(PALETTE)]
+        colour, shape = PALETTE[number % len(PALETTE)], _SHAPES[number]
+        symbols = [f"{shape}-open" if math.inf in each else shape for each in values]
+        spread = measure is not MET and any(len(each) > 1 for each in values)
         data.append({
             "name": plain(name),
             "x": [point[0][x_key] if numeric else plain(label(point[0][x_key])) for point in points],
             "y": middle,
             "mode": "lines+markers" if numeric else "markers",
-            "line": {"color": colour},
-            "marker": {"size": 8, "symbol": ["circle-open" if math.inf in each else "circle" for each in values]},
-            "error_y": {"array": above, "arrayminus": below, "visible": measure is not MET, "color": colour, "thickness": 1},
+            "line": {"color": colour, "dash": _DASHES[number % len(_DASHES)]},
+            "marker": {"size": min(7 + 2 * (len(groups) - 1 - number), 14), "symbol": symbols},
+            "error_y": {"array": above, "arrayminus": below, "visible": spread, "color": colour, "thickness": 1},
         })  # fmt: skip
     x_axis = {"title": {"text": plain(x_key)}, "type": "linear" if numeric else "category", "automargin": True}
     y_axis = {"title": {"text": measure.title}, "automargin": True} | measure.axis
-    return {"data": data, "layout": {"xaxis": x_axis, "yaxis": y_axis, "showlegend": len(groups) > 1, "height": 360}}
+    layout = {"xaxis": x_axis, "yaxis": y_axis, "showlegend": len(groups) > 1, "margin": {"t": 30, "b": 50}}
+    return {"data": data, "layout": layout | {"height": 360}}
 
 
 def _maps(rows: Rows, keys: Sequence[str]) -> Section:
@@ -163,7 +170,8 @@ def _map(name: str, rows: Rows, x_key: str, y_key: str, measure: Measure) -> Fig
         for axis, key in (("xaxis", x_key), ("yaxis", y_key))
     }
     title = {"text": plain(f"{measure.title}{': ' + name if name else ''}")}
-    return {"data": [heat], "layout": {"title": title, "height": 360, **axes}}
+    axes["yaxis"]["title"] = {"text": plain(y_key), "standoff": 15}
+    return {"data": [heat], "layout": {"title": title, "height": 320, "margin": {"t": 60, "b": 50}, **axes}}
 
 
 def _cut(count: int, most: int) -> list[str]:
@@ -177,5 +185,6 @@ def _misses(rows: Rows, keys: Sequence[str]) -> Section:
 
     columns = ["row", *keys, *(["failure"] if any(row["failure"] for row in rows) else []), "seed", "status"]
     table = [[*columns, "missed"], *([*(label(row[key]) for key in columns), why(row)] for row in rows[:_MOST_LISTED])]
-    text = f"The first {len(table) - 1} of {len(rows)}. To watch one: droopless run <this folder> --row <row>"
+    text = f"The first {_MOST_LISTED} of {len(rows)}. " if len(rows) > _MOST_LISTED else ""
+    text += "To watch one: droopless run <this folder> --row <row>"
     return Section("Runs that missed", [text], table)
