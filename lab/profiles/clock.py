@@ -15,6 +15,11 @@ _STAMP = re.compile(
     rf"(?:(?P<a>\d{{1,4}})(?P<mark>[./-])(?P<b>\d{{1,2}}|[a-z]{{3}})(?P=mark)(?P<c>\d{{1,4}})[ ,t]*)?(?:{_TIME})?",
     re.IGNORECASE | re.ASCII,
 )
+_PLAIN_NUMBER = (
+    "if it is a spreadsheet's count of days, format the column as dates and save again; "
+    "else title the column t_s, t_min or t_h"
+)
+_SPACED_DATE = re.compile(r"^(\d\d?) ([a-z]{3}) (\d{4})\b", re.IGNORECASE | re.ASCII)  # 31 May 2024
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -44,9 +49,7 @@ def _elapsed_s(cells: Sequence[str], lines: Sequence[int], order: DateOrder) -> 
             moments.append(_moment(" ".join(cell.split()), order))
         except (ValueError, OverflowError):
             bare = re.fullmatch(r"[\d.,]+", cell)
-            remedy = (
-                "title a column of plain numbers t_s, t_min or t_h" if bare else "write it like 2024-05-31 13:45:00"
-            )
+            remedy = _PLAIN_NUMBER if bare else "write it like 2024-05-31 13:45:00"
             raise InputError(f"line {line}: {cell[:40]!r} is not a timestamp: {remedy}") from None
         if (moments[-1].tzinfo is None, moments[-1].year < 3) != (moments[0].tzinfo is None, moments[0].year < 3):
             raise InputError(
@@ -67,7 +70,7 @@ def check_rising(seconds: Sequence[float], cells: Sequence[str], lines: Sequence
 
 
 def _moment(cell: str, order: DateOrder) -> datetime:
-    match = _STAMP.fullmatch(cell)
+    match = _STAMP.fullmatch(_SPACED_DATE.sub(r"\1-\2-\3", cell))
     if not match or not cell:
         if not re.match(r"\d{4}-\d\d-\d\d", cell):
             raise ValueError

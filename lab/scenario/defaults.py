@@ -26,7 +26,7 @@ def with_links(document: Document, spec: PlantSpec) -> tuple[Document, list[str]
     islands = State(spec).layout.wiring.islands
     links = [link for island in islands for link in choose_links(island)]
     links += [(one[0], other[0]) for one, other in pairwise(islands)]  # in case a line joins them later
-    listed = ", ".join(f"{a}-{b}" for a, b in links) if len(links) <= 8 else f"{len(links)}, which scenario.toml lists"
+    listed = ", ".join(f"{a}-{b}" for a, b in links) if len(links) <= 8 else f"{len(links)} in all"
     network = document.network.model_copy(update={"links": tuple(links)})
     return replace(document, network=network), [f"links were chosen: {listed}"] if links else []
 

@@ -2,12 +2,14 @@
 
 import os
 import re
+import shlex
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ...grid.errors import CaseError
+from ...grid.tables import builtin_cases
 from ...grid.text import decode, read_bytes
 from ..errors import InputError, suggest
 
@@ -40,6 +42,15 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
         return BUILTIN / f"{source}.toml"
     if os.path.isfile(path / "scenario.toml"):
         return path / "scenario.toml"
+    if os.path.isfile(path / "sweep.json"):
+        raise InputError(f"{source}: it is a sweep's folder: run one of its rows with --row")
+    if os.path.isdir(path):
+        raise InputError(f"{source}: it is a folder without a scenario.toml: name a scenario file, or a run's folder")
+    if path.suffix.lower() in (".m", ".mat", ".json") or (not os.path.isfile(path) and str(source) in builtin_cases()):
+        raise InputError(
+            f"{source}: that names a network, not a scenario: write one with "
+            f"droopless init {shlex.quote(str(source))} --out feeder.toml"
+        )
     if not os.path.isfile(path):
         raise InputError(f"{source}: no such scenario file, nor a built-in one: {suggest(path.stem, names)}")
     return path

@@ -54,7 +54,11 @@ def init(
         raise InputError("give either --inverters or --count")
     in_memory = not isinstance(case, str | os.PathLike)
     for target in (path, path.with_suffix(".json")) if in_memory else (path,):
-        if target.exists() and not overwrite:
+        if blocker := next((each for each in target.parents if os.path.isfile(each)), None):
+            raise InputError(f"{target}: {blocker} is a file, not a folder: choose another --out")
+        if os.path.isdir(target):
+            raise InputError(f"{target}: it is a folder: name a file, such as {target / 'feeder.toml'}")
+        if os.path.exists(target) and not overwrite:
             raise InputError(f"{target}: it exists already: choose another --out, or add --overwrite")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -120,6 +124,12 @@ def _rate(case: Case, buses: Sequence[int]) -> tuple[Complexes, Floats]:
 
     try:
         natural = natural_ratings(network, demand, buses)
+    except NoSolutionError as error:
+        raise InputError(
+            f"{case.name}: inverters at bus {spell_buses(buses)} cannot carry its load: {error}. "
+            "Put one near that bus with --inverters, or spread more with --count"
+        ) from None
+    try:
         limits_pu = np.zeros(case.size)
         np.add.at(
             limits_pu, case.nodes(x.bus for x in case.generators), [x.max_p_mw / case.base_mva for x in case.generators]
@@ -131,8 +141,9 @@ def _rate(case: Case, buses: Sequence[int]) -> tuple[Complexes, Floats]:
         return tried(natural)
     except NoSolutionError as error:
         raise InputError(
-            f"{case.name}: inverters at bus {spell_buses(buses)} cannot share its load: {error}. "
-            "Add one near that bus, spread more with --count, or keep the other generators with --generators fixed"
+            f"{case.name}: inverters at bus {spell_buses(buses)} can carry its load, but not share it exactly: "
+            f"in sharing, {error}. That is common on a transmission network, where some must absorb reactive power "
+            "while others supply it. Choose others with --inverters, or keep a part with --open-line and --island"
         ) from None
 
 

@@ -147,3 +147,33 @@ def test_a_scenario_reads_the_same_in_any_encoding(tmp_path, encoding, line_end)
     text = "# Größe\n" + (BUILTIN / "demo.toml").read_text()
     saved = written(tmp_path, text.replace("\n", line_end).encode(encoding))
     assert load_scenario(saved).document == load_scenario("demo").document
+
+
+@pytest.mark.parametrize(
+    ("inverters", "words"), [(None, "can carry its load, but not share it.*--island"), ([1], "cannot carry.*--count")]
+)
+def test_init_tells_too_few_inverters_from_sharing_that_is_out_of_reach(tmp_path, inverters, words):
+    with pytest.raises(InputError, match=words):
+        init(CASES / "case118.m", tmp_path / "mine.toml", inverters=inverters)
+    assert not (tmp_path / "mine.toml").exists()
+
+
+def test_init_says_what_is_wrong_with_its_out(tmp_path):
+    with pytest.raises(InputError, match="it is a folder: name a file"):
+        init("case33bw", tmp_path)
+    with pytest.raises(InputError, match=r"mine\.toml is a file, not a folder"):
+        init("case33bw", written(tmp_path, "") / "feeder.toml")
+
+
+@pytest.mark.parametrize("network", [CASES / "case141.m", "case33bw"])
+def test_a_network_in_place_of_a_scenario_points_to_init(network):
+    with pytest.raises(InputError, match=r"a network, not a scenario: .* droopless init"):
+        load_scenario(network)
+
+
+def test_a_folder_in_place_of_a_scenario_is_explained(tmp_path):
+    with pytest.raises(InputError, match="a folder without a scenario"):
+        load_scenario(tmp_path)
+    (tmp_path / "sweep.json").touch()
+    with pytest.raises(InputError, match=r"a sweep's folder: .* --row"):
+        load_scenario(tmp_path)

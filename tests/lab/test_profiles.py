@@ -2,13 +2,14 @@
 
 import contextlib
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from droopless.lab import InputError, load_scenario, run
+from droopless.lab import InputError, load_run, load_scenario, run
 from droopless.lab.profiles.numbers import number
 from droopless.lab.profiles.table import read_profile
 from droopless.lab.scenario.tables import Profile
@@ -48,6 +49,7 @@ SAME = {
     "a change of clock": stamped("2024-10-27T02:59+02:00", "2024-10-27T02:00+01:00", "2024-10-27T02:01+01:00"),
     "day first": stamped("31.05.2024 23:59", "01.06.2024 00:00", "01.06.2024 00:01"),
     "month first": stamped("5/31/2024 11:59 PM", "6/1/2024 12:00 AM", "6/1/2024 12:01 AM"),
+    "month by name": stamped("31 May 2024 23:59", "1 Jun 2024 00:00", "01-Jun-2024 00:01"),
     "one day": stamped("01/02/2024 10:00", "01/02/2024 10:01", "01/02/2024 10:02"),
     "clock only": stamped("9:59", "10:00", "10:01:00"),
     "two columns": stamped("2024-05-31,23:59", "2024-06-01,0:00", "2024-06-01,0:01", title="Date,Time"),
@@ -68,7 +70,7 @@ def test_a_spreadsheets_file_reads_like_a_clean_one(tmp_path, form):
         ("t_s;p_kw_1\n0;1,234\n", r"line 2: 1,234 may be 1234 or 1.234: set decimal"),
         ("t_s;p_kw_1\n0;1,5\n1;2.5\n", r"line 3: p_kw_1: '2.5' is not a number"),
         (stamped("01/02/2024", "02/02/2024", "03/02/2024"), r"line 3: .* set date_order"),
-        (stamped(45292.0, 45292.5, 45293.0), r"line 2: .* t_s, t_min or t_h"),
+        (stamped(45292.0, 45292.5, 45293.0), r"line 2: .* count of days, format .* t_s, t_min or t_h"),
         (stamped("23:59", "0:00", "0:01"), r"line 3: .* not later .* past midnight"),
         (CLEAN.replace("12000.5", ""), r"line 3: p_kw_10: it is empty"),
         (CLEAN.replace("12000.5", "#N/A"), r"line 3: p_kw_10: '#N/A' is not a number"),
@@ -150,3 +152,14 @@ def test_an_unknown_bus_and_a_peak_beyond_the_grid_are_told_before_the_run(tmp_p
         load_scenario(source)
     (tmp_path / "load.csv").write_text("t_s,p_mw_14\n0,10\n5,900\n10,10\n")
     assert "from 5 s there is no sharing equilibrium" in load_scenario(source).warnings[0]
+
+
+def test_the_example_follows_its_day_and_meets_every_objective(tmp_path):
+    scenario = load_scenario(Path(__file__).parents[2] / "examples" / "profile.toml")
+    result = run(scenario, mode="offline", out=tmp_path / "run")
+    assert result.summary.met and not scenario.warnings
+    trace, case = load_run(result.folder), scenario.spec.case
+    load_mw = case.load_pu.real.sum() * case.base_mva
+    for at_s, net_mw in ((0, 0.40 * load_mw), (4, 0.75 * load_mw - 0.027), (8, 0.55 * load_mw - 0.066)):  # its rows
+        losses_mw = trace.p_mw[np.abs(trace.t_s - at_s).argmin()].sum() - net_mw
+        assert 0 < losses_mw < 0.02 * net_mw
