@@ -63,7 +63,7 @@ class Guarded(Consensus):
         voltage_pu, sigma, (low, high) = own.voltage_pu, self._sigma, self.inverter.voltage_band_pu
         softness = min(abs(self.inverter.gain[1][1]), 1.0) if sigma else 1.0
         top, bottom = (min(softness / math.sqrt(x), _FREE) if x > 0 else _FREE for x in (sigma, -sigma))
-        mine = Census(1, voltage_pu, high - voltage_pu, voltage_pu - low, top, bottom, softness, 0)
+        mine = Census(1, voltage_pu, high - voltage_pu, voltage_pu - low, top, bottom, softness, 1, 0)
         self._place, self._census = self._tree.gather(own.tick, neighbours, mine)
         if round_trip_s := self._tree.round_trip_s(own.tick, self._place, self._census):
             self._place = self._place._replace(level=self._level(self._census, round_trip_s))

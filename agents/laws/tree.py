@@ -14,7 +14,7 @@ from ...wire.messages import Share
 
 _ROOT_SILENCE_S = 1.0  # at least; after that without a new beat, a root counts as gone
 _SETTLE_S = 0.2
-_ALONE_S = 1.0
+_MISSING_S = 3.0  # before members that have gone quiet are taken as gone
 
 
 class Census(NamedTuple):
@@ -27,6 +27,7 @@ class Census(NamedTuple):
     top_slack: float  # softness/√|σ| of an agent at the upper edge
     bottom_slack: float  # and of one at the lower edge
     softness: float  # |K22| of an agent at an edge: how much voltage a unit of its σ stands for
+    agreed: float  # 1 if all its neighbours have its root, so that none is still to join
     echo: float  # the root's beat, from which the root learns the round trip
 
     def __or__(self, other: "Census") -> "Census":
@@ -52,6 +53,7 @@ class Tree:
         self._beats: dict[float, tuple[float, int]] = {}  # for each root: its newest beat, and when that came
         self._shape: tuple[float, float] | None = None
         self._changed_at = 0
+        self._expected = 2.0  # members, as last trusted
 
     def gather(self, tick: int, neighbours: Sequence[Share], own: Census) -> tuple[Place, Census]:
         """This agent's place, with its parent's level or 0 at the root; and the census of it and all below it."""
@@ -65,16 +67,19 @@ class Tree:
             alive = other.root in self._beats and tick - self._beats[other.root][1] <= self._patience
             if alive and other.parent != self._bus and (other.root, other.hops + 1) < (place.root, place.hops):
                 place = Place(other.root, other.beat, other.hops + 1, share.bus, other.level)
-        census = own._replace(echo=place.beat)
+        census = own._replace(agreed=all(other.root == place.root for _, other in heard), echo=place.beat)
         for share, other in heard:
             if (other.parent, other.root, other.hops) == (self._bus, place.root, place.hops + 1):
                 census |= Census(*_census(share.fields))
-        if (place.root, census.members) != self._shape:
+        if (place.root, census.members) != self._shape or not census.agreed:
             self._shape, self._changed_at = (place.root, census.members), tick
         return place, census
 
     def round_trip_s(self, tick: int, place: Place, census: Census) -> float | None:
         """At a root whose tree has stopped changing: how long its decisions take to show. Elsewhere None."""
         round_trip_s = (tick - census.echo + 1) * self._step_s
-        wait_s = round_trip_s + (_SETTLE_S if census.members > 1 else _ALONE_S)
-        return round_trip_s if place.root == self._bus and (tick - self._changed_at) * self._step_s > wait_s else None
+        wait_s = round_trip_s + (_SETTLE_S if census.members >= self._expected else _MISSING_S)
+        if (tick - self._changed_at) * self._step_s <= wait_s or place.root != self._bus:
+            return None
+        self._expected = census.members
+        return round_trip_s

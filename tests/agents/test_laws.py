@@ -130,3 +130,10 @@ def test_dapi_restores_the_frequency_and_shares_both_powers(tmp_path):
     assert np.abs(found.f - 50).max() > 3e-3
     assert np.abs(found.f[-1] - 50).max() < 1e-6
     assert found.summary.met
+
+
+@pytest.mark.parametrize("network", [{"delay_s": 0.6}, {"delay_s": 1.5}, {"loss": 0.9}])
+def test_the_level_does_not_act_on_a_partial_census(tmp_path, network):
+    inverters = load_scenario("paper-load-step").document.to_tables()["inverter"]  # gains that bear these delays
+    found = guarded(tmp_path, [], duration_s=30.0, network=network, inverter=inverters)
+    assert np.abs(found.v - found.v[0]).max() < 1e-8
