@@ -99,7 +99,8 @@ def slowest_of(key: str, what: str, cases: Sequence[tuple[str, Loop]]) -> Findin
         return Finding(key, f"none of the {what} leaves a connected graph with an equilibrium", "linearisation", "info")
     name, loop = min(cases, key=lambda case: case[1].decay_rate)
     rate = loop.decay_rate
-    text = f"{name}: {'decays' if rate > 0 else 'grows'} at {abs(rate):.3g} /s, the worst of {len(cases)} {what}"
+    text = f"{name}: {'decays' if rate > 0 else 'grows'} at {abs(rate):.3g} /s"
+    text += f", the worst of {len(cases)} {what}" if len(cases) > 1 else ""
     return Finding(key, text, "linearisation", _verdict(rate > 0), rate)
 
 

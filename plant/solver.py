@@ -47,7 +47,7 @@ class Solver:
     @property
     def voltage(self) -> Complexes:
         """Of every node, at the last solve. Each is a new array."""
-        return self._solved[self._by_node]
+        return self._solved.take(self._by_node)
 
     def set_demand(self, demand: Demand) -> None:
         self._demand = demand

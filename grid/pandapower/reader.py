@@ -44,7 +44,7 @@ def network_json(net: object) -> str:
     try:
         import pandapower
     except ImportError:
-        raise CaseError("a network in memory needs pandapower: pip install 'droopless[pandapower]'") from None
+        raise CaseError("a network in memory needs pandapower: pip install '.[pandapower]'") from None
     if not isinstance(net, pandapower.pandapowerNet):
         raise CaseError(f"expected a pandapower network, not a {type(net).__name__}")
     return str(pandapower.to_json(net))

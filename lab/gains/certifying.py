@@ -11,7 +11,7 @@ from ...design.certificate import is_connected, linear_margins, sampled_margin, 
 from ...design.findings import Finding
 from ..scenario.defaults import gains_of
 from ..scenario.load import ScenarioLike, load_scenario
-from .subject import needs_solver, subject_of
+from .subject import require_solver, subject_of
 
 _SAMPLES = 240
 
@@ -46,6 +46,8 @@ def certify(scenario: ScenarioLike, *, robust: bool = False) -> Certificate:
     `robust` adds the paper's robust LMI and its bounds, which need the `design` extra and take longer.
     """
     loaded = load_scenario(scenario)
+    if robust:
+        require_solver()
     with threadpool_limits(1):
         conditions, region = subject_of(loaded)
         start, gains = conditions.start[0], gains_of(loaded.document)
@@ -64,8 +66,5 @@ def certify(scenario: ScenarioLike, *, robust: bool = False) -> Certificate:
         if loaded.document.control.law == "guarded":
             text = "these lines cover the sharing loop, not the guard's voltage limiting or its level control"
             findings.append(Finding("scope", text, "linearisation", "info"))
-        try:
-            by_paper = paper.existence(system, region) + (paper.analyse(system, region, gains) if robust else [])
-        except ImportError:
-            raise needs_solver() from None
+        by_paper = paper.existence(system, region) + (paper.analyse(system, region, gains) if robust else [])
     return Certificate(tuple(findings), tuple(by_paper))

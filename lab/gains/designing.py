@@ -24,7 +24,7 @@ from ..scenario.conditions import Conditions
 from ..scenario.load import Scenario, load_scenario
 from ..scenario.save import rebase_paths
 from ..scenario.source import read_source
-from .subject import needs_solver, subject_of
+from .subject import require_solver, subject_of
 
 Method = Literal["fast", "paper"]
 
@@ -57,14 +57,13 @@ def design(
     loaded, path = load_scenario(scenario), Path(out)
     if path.exists() and not overwrite and not path.samefile(loaded.path):
         raise InputError(f"{path}: it exists already: choose another --out, or add --overwrite")
+    require_solver()
     try:
         with threadpool_limits(1):
             conditions, region = subject_of(loaded)
             gains, findings = _fast(conditions) if method == "fast" else _paper(conditions, region, refine)
     except DesignError as error:
         raise InputError(f"{scenario}: {error}") from None
-    except ImportError:
-        raise needs_solver() from None
     by_bus = dict(zip(loaded.spec.nominal_mva, gains.tolist(), strict=True))
     _write(loaded, by_bus, path)
     return Design(path, by_bus, tuple(findings))

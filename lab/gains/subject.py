@@ -1,6 +1,7 @@
 """What of a scenario the design methods work on."""
 
 import math
+from importlib.util import find_spec
 
 from ...design.system import Region
 from ..errors import InputError
@@ -30,5 +31,6 @@ def subject_of(scenario: Scenario) -> tuple[Conditions, Region]:
     return conditions, region
 
 
-def needs_solver() -> InputError:
-    return InputError('this needs the solver: install the extra, with pip install ".[design]" in the checkout')
+def require_solver() -> None:
+    if find_spec("cvxpy") is None:
+        raise InputError('this needs the solver: install the extra, with pip install ".[design]" in the checkout')

@@ -70,7 +70,7 @@ class Run:
         try:
             import pandas
         except ImportError:
-            raise InputError("a data frame needs pandas: pip install 'droopless[frames]'") from None
+            raise InputError("a data frame needs pandas: pip install '.[frames]'") from None
         shares = [f"{name}_share_{bus}" for name in "pq" for bus in self.inverters]
         return pandas.DataFrame(np.hstack([self.table, self.p_share, self.q_share]), columns=[*self.columns, *shares])
 

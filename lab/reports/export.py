@@ -41,7 +41,7 @@ def export_figures(runs: Folder | Sequence[Folder], out: Folder, format: Format 
         from matplotlib import rc_context
         from matplotlib.figure import Figure
     except ImportError:
-        raise InputError("exporting figures needs Matplotlib: pip install 'droopless[figures]'") from None
+        raise InputError("exporting figures needs Matplotlib: pip install '.[figures]'") from None
     records = read_records(runs)
     charts = (run_plots(records[0]) if len(records) == 1 else overlay_plots(records, labels(records))).charts
     if not charts:

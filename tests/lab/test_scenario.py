@@ -64,7 +64,7 @@ def test_a_misspelt_built_in_name_gets_a_suggestion():
 
 
 @pytest.mark.parametrize(
-    ("content", "words"), [(b"a = 1\nb = = 2", "line 2"), (b"\xff\xfe", "UTF-8"), (b"", "missing")]
+    ("content", "words"), [(b"a = 1\nb = = 2", "line 2"), (b"\xff\xfea", "UTF-8"), (b"", "missing")]
 )
 def test_a_file_that_is_no_scenario_is_explained(tmp_path, content, words):
     (tmp_path / "x.toml").write_bytes(content)
