@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from pypower.api import case14, ext2int, makeYbus
+from scipy.optimize import minimize
 
 from droopless.lab import load_scenario, run
 from droopless.lab.results.verdict import remarks
@@ -53,6 +55,32 @@ def test_the_squeeze_gives_up_only_reactive_sharing_and_little_of_it(tmp_path):
         assert words in said
     assert "Outside the voltage band: bus 12" in said  # a load bus, which no agent sees
     assert not found.summary.objectives["voltage"]
+
+
+def test_the_least_reactive_error_that_the_band_allows():
+    """An optimiser on PYPOWER's network. Unknowns: angles, voltages, the common p, and the least and most q."""
+    case = ext2int(case14())
+    admittance = makeYbus(100, case["bus"], case["branch"])[0]
+    load = case["bus"][:, 2] + 1j * case["bus"][:, 3]
+    load[5] += 10 + 60j
+    at, (nominal_p, nominal_q) = np.array(list(NOMINAL)) - 1, np.array(list(NOMINAL.values())).T
+
+    def output(x):
+        voltage = x[14:28] * np.exp(1j * x[:14])
+        return 100 * voltage * (admittance @ voltage).conj() + load
+
+    def balance(x):
+        rest = np.delete(output(x), at) / 100
+        return np.r_[x[0], rest.real, rest.imag, output(x)[at].real / nominal_p - x[28]]
+
+    def room(x):
+        q, voltage_pu = output(x)[at].imag / nominal_q, x[14 + at]
+        return np.r_[q - x[29], x[30] - q, voltage_pu - 0.98, 1.045 - voltage_pu]
+
+    constraints = [{"type": "eq", "fun": balance}, {"type": "ineq", "fun": room}]
+    best = minimize(lambda x: x[30] - x[29], np.r_[np.zeros(14), np.ones(17)], constraints=constraints, tol=1e-9)
+    assert best.success
+    assert best.fun == pytest.approx(0.456, abs=5e-4)
 
 
 def test_the_papers_law_leaves_the_band_in_the_same_squeeze(tmp_path):
