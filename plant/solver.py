@@ -16,6 +16,8 @@ _TOLERANCE_PU = 1e-11  # on the error that is left, as a 2-norm over all load bu
 _ROUNDS = 40
 _DENSE_BELOW = 150  # load nodes; a dense inverse beats sparse factors up to about here
 
+_Map = Callable[[Complexes], Complexes]  # from (the currents drawn, the sources' voltages) to the load voltages
+
 
 class Solver:
     """Iterates V_L ← −Y_LL⁻¹·(conj(S_L/V_L) + Y_LI·V_I), and falls back on Newton.
@@ -40,7 +42,7 @@ class Solver:
         y = (network.admittance + diags_array(demand.impedance.conj())).tocsr()
         at_sources = y[sources][:, order]
         self._source_currents = (at_sources.toarray() if len(loads) < _DENSE_BELOW else at_sources).dot
-        self._load_voltages = _voltage_map(y[loads][:, loads], y[loads][:, sources])
+        self._voltage_map = _voltage_map(y[loads][:, loads], y[loads][:, sources])
         self._has_impedance = bool(demand.impedance.any())
         self.set_demand(demand)
 
@@ -70,9 +72,10 @@ class Solver:
         return output
 
     def _iterate(self) -> Complexes | None:
-        load_voltages, given, drawn, history = self._load_voltages, self._given, self._drawn, self._history
-        if load_voltages is None:
+        if self._voltage_map is None:
             return None
+        given, drawn, history = self._given, self._drawn, self._history
+        load_voltages = self._voltage_map(given)
         if len(history) == 3:  # the parabola through the last three
             np.add(history[0], 3 * (history[2] - history[1]), drawn)
         power, extra = self._load_power, None if self._extra is None else self._extra[self._loads].conj()
@@ -96,27 +99,35 @@ class Solver:
     def _newton(self) -> Complexes:
         self.newton_solves += 1
         start = self.voltage
-        if not self._history and self._load_voltages:  # after switching, the last voltages may be far off, or 0
+        if not self._history and self._voltage_map:  # after switching, the last voltages may be far off, or 0
             self._drawn[:] = 0
-            start[self._loads] = self._load_voltages(self._given)
+            start[self._loads] = self._voltage_map(self._given)(self._given)
         voltage = solve_loads(self.network, self._demand, self.sources, start)[self._loads]
         self._drawn[:] = self._load_power / voltage.conj()
         self._history = [self._drawn.copy()]
         return voltage
 
 
-def _voltage_map(among_loads: Sparse, from_sources: Sparse) -> Callable[[Complexes], Complexes] | None:
-    """From (the currents drawn, the sources' voltages) to the load voltages. None if singular, as at a resonance."""
+def _voltage_map(among_loads: Sparse, from_sources: Sparse) -> Callable[[Complexes], _Map] | None:
+    """Called once a solve, it gives the map for the rounds, in which only the currents change.
+
+    None if Y_LL is singular, as at a resonance.
+    """
     count = among_loads.shape[0]
     try:
         if count < _DENSE_BELOW:
             columns = np.hstack([np.eye(count), from_sources.toarray()])
             dense: Complexes = -np.linalg.solve(among_loads.toarray(), columns)
-            return dense.dot
+            return lambda given: dense.dot
         # Y has a symmetric pattern and a strong diagonal, which this ordering and pivoting keep.
         factors = splu(
             (-among_loads).tocsc(), "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=1, options={"SymmetricMode": True}
         )
     except (RuntimeError, np.linalg.LinAlgError):
         return None
-    return lambda given: np.asarray(factors.solve(given[:count] + from_sources @ given[count:]))
+
+    def for_sources(given: Complexes) -> _Map:
+        fed = from_sources @ given[count:]
+        return lambda given: np.asarray(factors.solve(given[:count] + fed))
+
+    return for_sources
