@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-import secrets
+import os
 import ssl
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
@@ -160,7 +160,7 @@ class _Session(asyncio.Protocol):
 
     async def log_in(self) -> None:
         endpoint = self._owner.endpoint
-        client_id = f"droopless{secrets.token_hex(7)}"  # never shared, so a second agent cannot evict the first
+        client_id = f"droopless{os.urandom(7).hex()}"  # never shared, so a second agent cannot evict the first
         code = (await self._ask(packets.connect(client_id, endpoint.username, endpoint.password, 60)))[-1]
         if code in (4, 5):
             raise LoginRefusedError(

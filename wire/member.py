@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-import secrets
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -26,7 +26,7 @@ class Member(ABC):
         self.name, self.topics = name, topics
         self.connection = Connection(endpoint, rights.read, self._receive, self._connection_changed)
         self.epoch = ""
-        self._session = secrets.token_hex(8)
+        self._session = os.urandom(8).hex()  # as `secrets` does, whose imports would add 1 MB to an agent
         self._past_epochs: set[str] = set()
         self._control = topics.control(name)
         self._stopped = asyncio.Event()
