@@ -140,8 +140,7 @@ class RealTime(Clock):
         buses = self.plant.spec.nominal_mva
         self._step_s = self.plant.spec.step_s
         self._first_at = self._watched_at = self._excused_at = 0.0
-        self._latency_s = math.nan
-        self._behind = self._overtaken = False
+        self._open = self._behind = self._overtaken = False
         self._overruns: deque[bool] = deque(maxlen=100)
         self._warned = False
         self._unanswered = dict.fromkeys(buses, 0)
@@ -160,11 +159,10 @@ class RealTime(Clock):
         if now < due:  # the loop's timers count whole milliseconds
             self.process.soon(self._tick, due - now)
             return
-        if self.plant.tick >= 0 and not self.close_tick(self._latency_s, late=self._was_late()):
+        if self._open and not self.close_tick(math.nan if self.missing else 0.0, late=self._was_late()):
             return
         self.begin()
-        self._behind, self._overtaken = now - due > self._step_s, False
-        self._latency_s = math.nan if self.missing else 0.0
+        self._open, self._behind, self._overtaken = True, now - due > self._step_s, False
         self.publish([bus for bus in self.measurements if self._may_send(bus, now)])
         self.process.soon(self._tick, due + self._step_s - monotonic())
 
@@ -185,8 +183,9 @@ class RealTime(Clock):
             self._overtaken = True
         elif bus in self.missing:
             self.missing.remove(bus)
-            if not self.missing:
-                self._latency_s = now - self.started_at
+            if not self.missing:  # record it now, while all are idle, rather than delay the next tick
+                self._open = False
+                self.close_tick(now - self.started_at, late=self._was_late())
 
     def _was_late(self) -> bool:
         self._overruns.append(self._behind or self._overtaken)  # an outage is neither

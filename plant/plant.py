@@ -41,6 +41,7 @@ class Plant:
         """Applies the tick's events, solves the network, and measures for each running agent. Raises CollapseError."""
         self.tick = tick = self.tick + 1
         state, started = self.state, perf_counter()
+        self._setpoints.clear()
         self.schedule.advance(tick)
         try:
             if state.layout is not self.layout:
@@ -71,7 +72,6 @@ class Plant:
         for bus, i, _, _ in self._controlled:
             if setpoint := self._setpoints.get(bus):
                 _, next_angle[i], next_voltage[i], frequency[i] = setpoint
-        self._setpoints.clear()
         return Row(self.tick, self.layout, self.solver.voltage, self._output, angle, voltage, frequency, self._solve_s)
 
     def _source_voltage(self) -> Complexes:
