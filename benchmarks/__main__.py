@@ -7,9 +7,12 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+import psutil
+
 from droopless.lab.main import ONE_THREAD
 
 PARTS = ("lockstep", "solves", "scaling", "fleet", "realtime")
+_STOLEN = 0.02  # share of the processors' time, above which a line says so
 
 
 def machine() -> str:
@@ -26,6 +29,12 @@ def machine() -> str:
     return f"{os.cpu_count()} cores, {processor}, Python {platform.python_version()}; {packages}"
 
 
+def busy_and_stolen_s() -> tuple[float, float]:
+    """Stolen time is that in which a virtual machine had work, but its host ran something else."""
+    times = psutil.cpu_times()
+    return times.user + times.system, getattr(times, "steal", 0.0)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(PARTS)}; by default all")
@@ -35,9 +44,14 @@ def main() -> None:
         parser.error(f"no such part: {', '.join(unknown)}")
     os.environ.update(ONE_THREAD)  # for the peers too, and before NumPy loads
     print(f"{machine()}\n\n| Measure | Result | Must reach | Aim | Reached |\n|---|---|---|---|---|", flush=True)
+    before = busy_and_stolen_s()
     for part in options.parts or PARTS:
         for line in import_module(f"benchmarks.{part}").measure(options.repeats):
-            print(f"| {' | '.join(line)} |", flush=True)
+            after = busy_and_stolen_s()
+            busy_s, stolen_s, before = after[0] - before[0], after[1] - before[1], after
+            share = stolen_s / max(busy_s + stolen_s, 1.0)
+            note = f" (not idle: the host took {share:.0%} of the time)" if share > _STOLEN else ""
+            print(f"| {' | '.join(line._replace(result=line.result + note))} |", flush=True)
 
 
 if __name__ == "__main__":

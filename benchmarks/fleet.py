@@ -36,5 +36,5 @@ def measure(repeats: int) -> Iterator[Line]:
             f"first tick after {lockstep.first_tick_s:.0f} s",
             "equals offline",
             "real time at 10 Hz",
-            reached(must=equal, aim=timing["late_ticks"] < 0.01 * timing["ticks"]),
+            reached(must=equal, aim=timing["late_ticks"] == 0),
         )
