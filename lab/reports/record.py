@@ -14,6 +14,7 @@ from ...grid.arrays import Floats
 from ...grid.case import Case
 from ..errors import InputError
 from ..results.summary import Summary, read_summary
+from ..results.trace import trace_columns
 from ..scenario.cases import read_case
 from ..scenario.source import parse_toml, read_source
 from ..scenario.tables import Control, Grid, Inverter, Network, Top
@@ -48,11 +49,7 @@ class Record:
 
     @property
     def columns(self) -> list[str]:
-        return [
-            "t_s",
-            *(f"{name}_{bus}" for bus in self.inverters for name in ("p_mw", "q_mvar", "f_hz", "online")),
-            *(f"{name}_{bus}" for bus in self.case.node_of for name in ("v_pu", "theta_deg")),
-        ]
+        return trace_columns(self.inverters, self.case.node_of)
 
     def changes(self) -> Iterator[Change]:
         """In order of time. The first has every key."""

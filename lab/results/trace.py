@@ -1,19 +1,25 @@
 """The rows of trace.csv."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...plant.records import PlantSpec
 from .block import Block
 
 
+def trace_columns(inverters: Iterable[int], buses: Iterable[int]) -> list[str]:
+    return [
+        "t_s",
+        *(f"{name}_{bus}" for bus in inverters for name in ("p_mw", "q_mvar", "f_hz", "online")),
+        *(f"{name}_{bus}" for bus in buses for name in ("v_pu", "theta_deg")),
+    ]
+
+
 class TraceFormat:
     def __init__(self, spec: PlantSpec) -> None:
         inverters, buses = spec.nominal_mva, spec.case.node_of
-        columns = [
-            "t_s",
-            *(f"{name}_{bus}" for bus in inverters for name in ("p_mw", "q_mvar", "f_hz", "online")),
-            *(f"{name}_{bus}" for bus in buses for name in ("v_pu", "theta_deg")),
-        ]
+        columns = trace_columns(inverters, buses)
         self.header = ",".join(columns) + "\n"
         self.width = len(columns)
         self._row = ",".join(["%.12g"] * self.width) + "\n"
