@@ -19,19 +19,10 @@ import time
 from pathlib import Path
 
 import helics as h
+from workload import TIME_LIMIT, WARMUP, control, end_processes, neighbours
 
 LOOPBACK = "--local_interface=tcp://127.0.0.1"
-WARMUP = 10  # ticks before the clock starts
-TIME_LIMIT = 120  # seconds for the whole run
 DOUBLE = h.HELICS_DATA_TYPE_DOUBLE
-
-
-def neighbours(i, n):
-    return (i - 1) % n, (i + 1) % n
-
-
-def control(x, y, others):
-    return x + 0.3 * sum(other - x for other in others) + 0.1 * (y - x)
 
 
 def federate(args, name, offset):
@@ -143,11 +134,7 @@ def main():
         checksum, rate = reader.recv()
         broker.wait(30)  # it exits once every federate has disconnected
     finally:
-        for worker in context.active_children():
-            worker.kill()
-            worker.join()
-        broker.kill()
-        broker.wait()
+        end_processes(broker)
     print(f"checksum {checksum:.6f}\n{rate:.1f}")
 
 

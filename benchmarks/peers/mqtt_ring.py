@@ -27,18 +27,11 @@ from pathlib import Path
 import paho.mqtt.client as mqtt
 import uvloop
 from msgpack import packb, unpackb
+from workload import TIME_LIMIT, WARMUP, control, end_processes, neighbours
+
+from droopless.wire import packets
 
 HOST = "127.0.0.1"
-WARMUP = 10  # ticks before the clock starts
-TIME_LIMIT = 120  # seconds any process may live
-
-
-def neighbours(i, n):
-    return (i - 1) % n, (i + 1) % n
-
-
-def control(x, y, others):
-    return x + 0.3 * sum(other - x for other in others) + 0.1 * (y - x)
 
 
 class PahoClient:
@@ -85,60 +78,33 @@ class PahoClient:
         self.flush()
 
 
-def string(text):
-    data = text.encode()
-    return len(data).to_bytes(2, "big") + data
-
-
-def packet(first_byte, body):
-    head, size = bytearray([first_byte]), len(body)
-    while size > 127:
-        head.append(size & 127 | 128)
-        size >>= 7
-    head.append(size)
-    return bytes(head) + body
-
-
-def body_span(data, start):
-    """Where the body of the packet at `start` lies, or None while it is incomplete."""
-    size = 0
-    for k, byte in enumerate(data[start + 1 : start + 5]):
-        size |= (byte & 127) << 7 * k
-        if byte < 128:
-            body = start + 2 + k
-            return (body, body + size) if body + size <= len(data) else None
-    return None
-
-
 class BareClient(asyncio.Protocol):
-    """Just enough MQTT 3.1.1 (QoS 0, no keepalive) to show the floor of a client's cost."""
+    """droopless's own packets, with no keepalive, reconnection or checks of the payload."""
 
     async def start(self, port, name, topics, handle):
         loop = asyncio.get_running_loop()
-        self.topics, self.handle, self.rest = topics, handle, b""
+        self.topics, self.handle, self.splitter = topics, handle, packets.Splitter(1 << 20)
         self.subscribed = loop.create_future()
         self.transport, _ = await loop.create_connection(lambda: self, HOST, port)
-        self.transport.write(packet(0x10, string("MQTT") + b"\4\2\0\0" + string(name)))
+        self.transport.write(packets.connect(name, None, None, 0))
         await asyncio.wait_for(self.subscribed, TIME_LIMIT)
 
     def data_received(self, data):
-        data, start, replies = self.rest + data, 0, []
-        while span := body_span(data, start):
-            kind, (body, start) = data[start] >> 4, span
-            if kind == 3:  # PUBLISH
-                payload = body + 2 + (data[body] << 8 | data[body + 1])
-                replies += self.handle(data[body + 2 : payload].decode(), data[payload:start])
-            elif kind == 2:  # CONNACK
-                filters = b"".join(string(topic) + b"\0" for topic in self.topics)
-                self.transport.write(packet(0x82, b"\0\1" + filters))
-            elif kind == 9:  # SUBACK
+        replies = []
+        for first_byte, body in self.splitter.feed(data):
+            kind = first_byte >> 4
+            if kind == packets.PUBLISH:
+                payload = 2 + int.from_bytes(body[:2])
+                replies += self.handle(body[2:payload].decode(), body[payload:])
+            elif kind == packets.CONNACK:
+                self.transport.write(packets.subscribe(self.topics))
+            elif kind == packets.SUBACK:
                 self.subscribed.set_result(None)
-        self.rest = data[start:]
         if replies:
             self.publish(replies)
 
     def publish(self, messages):
-        self.transport.write(b"".join([packet(0x30, string(t) + p) for t, p in messages]))
+        self.transport.write(b"".join([packets.publish(packets.text(t), p) for t, p in messages]))
 
 
 CLIENTS = {"paho": PahoClient, "bare": BareClient}
@@ -264,11 +230,7 @@ def main():
                 raise SystemExit("a worker did not connect")
             checksum, rate = run(plant, args)
         finally:
-            for worker in context.active_children():
-                worker.kill()
-                worker.join()
-            broker.kill()
-            broker.wait()
+            end_processes(broker)
     print(f"checksum {checksum:.6f}\n{rate:.1f}")
 
 
