@@ -16,7 +16,7 @@ from droopless.grid.network import Network
 from droopless.grid.pandapower import network_json, read_pandapower
 from droopless.grid.power import Demand
 from droopless.lab import run
-from droopless.plant.solver import Solver
+from droopless.plant.phasor.solver import Solver
 
 from .harness import Line, medians, reached
 

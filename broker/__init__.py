@@ -1,1 +1,1 @@
-"""The fault layer beside the broker, the tertiary coordinator, and starting a private broker."""
+"""Two jobs: `faults` acts on what agents send each other, and `servers` starts a private broker."""

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from ..grid.arrays import Floats
 from ..grid.errors import NoSolutionError
 from .findings import Finding, Verdict
-from .margins import Loop
+from .margins import TickLoop
 from .samples import LOAD_RANGE, sample_points
 from .system import System
 
@@ -47,7 +47,7 @@ def sampled_margin(system: System, gains: Floats, count: int) -> Finding:
     return Finding("margin", text, "sampled", _verdict(margin > 0), margin)
 
 
-def linear_margins(loop: Loop, *, connected: bool) -> list[Finding]:
+def linear_margins(loop: TickLoop, *, connected: bool) -> list[Finding]:
     rate, timing = loop.decay_rate, f"a step of {loop.step_s:g} s and a delay of {loop.delay_ticks * loop.step_s:g} s"
     if not loop.stable:
         text = f"unstable: a mode grows at {-rate:.3g} /s, at {timing}"
@@ -78,7 +78,7 @@ def worst_contingency(system: System, gains: Floats, step_s: float, delay_s: flo
     for name, part in single_losses(system):
         try:
             if is_connected(part):
-                cases.append((name, Loop.of(part, gains[system.places(part)], step_s, delay_s)))
+                cases.append((name, TickLoop.of(part, gains[system.places(part)], step_s, delay_s)))
             else:
                 splitting.append(name)
         except NoSolutionError:
@@ -94,7 +94,7 @@ def worst_contingency(system: System, gains: Floats, step_s: float, delay_s: flo
     return findings
 
 
-def slowest_of(key: str, what: str, cases: Sequence[tuple[str, Loop]]) -> Finding:
+def slowest_of(key: str, what: str, cases: Sequence[tuple[str, TickLoop]]) -> Finding:
     if not cases:
         return Finding(key, f"none of the {what} leaves a connected graph with an equilibrium", "linearisation", "info")
     name, loop = min(cases, key=lambda case: case[1].decay_rate)

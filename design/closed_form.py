@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..grid.arrays import Complexes, Floats
-from .margins import Loop
+from .margins import TickLoop
 from .system import System
 
 _FASTEST_PER_S = 10.0  # beyond it the ramp limits set the pace anyway
@@ -38,7 +38,7 @@ def _from_admittance(system: System, own: Complexes) -> Floats:
     return np.asarray(-np.linalg.inv(system.scale.reshape(-1, 2, 1) * blocks), dtype=np.float64)
 
 
-def closed_form_gains(shapes: Sequence[Floats], loops: Callable[[Floats], Sequence[Loop]]) -> Floats:
+def closed_form_gains(shapes: Sequence[Floats], loops: Callable[[Floats], Sequence[TickLoop]]) -> Floats:
     """The first of `shapes` that is stable, scaled to the steps, delays and graphs of the `loops` that it gives."""
     for shape in shapes:
         unit = loops(shape)
@@ -51,7 +51,7 @@ def closed_form_gains(shapes: Sequence[Floats], loops: Callable[[Floats], Sequen
     return rounded(0.1 * shapes[0])  # nothing is stable, and the check before the run will say so
 
 
-def _rate_for(unit: Loop) -> float:
+def _rate_for(unit: TickLoop) -> float:
     by_step = _OF_STEP_LIMIT * unit.undelayed_step_limit_s() / unit.step_s
     lag_s = unit.delay_ticks * unit.step_s * unit.adjacency.sum(axis=1).max()
     return float(min(by_step, _DELAY_PRODUCT / lag_s) if lag_s else by_step)

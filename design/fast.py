@@ -8,7 +8,7 @@ import numpy as np
 
 from ..grid.arrays import Floats
 from .closed_form import block_inverse, rounded
-from .margins import Loop
+from .margins import TickLoop
 from .samples import Point
 from .system import DesignError, System, disagreement_basis
 
@@ -84,7 +84,7 @@ def _solve(scale: Floats, binding: Sequence[Point], bounding: Sequence[Point]) -
     return scale @ unknowns.value.reshape(count, 2, 2), float(margin.value)
 
 
-def scale_to_loops(shape: Floats, loops: Callable[[Floats], Sequence[Loop]]) -> Floats:
+def scale_to_loops(shape: Floats, loops: Callable[[Floats], Sequence[TickLoop]]) -> Floats:
     """The multiple of `shape` whose slowest loop decays fastest, among those that stay stable at 1.5 times the gain."""
     unit = loops(shape)
     largest = _OF_STEP_LIMIT * min(loop.undelayed_step_limit_s() / loop.step_s for loop in unit)

@@ -21,14 +21,14 @@ _NEUTRAL = 1e-9  # growth in a tick that counts as none: a split graph has modes
 
 
 @dataclass(frozen=True, eq=False)
-class Loop:
+class TickLoop:
     response: Floats  # BK
     adjacency: Floats
     step_s: float
     delay_s: float
 
     @classmethod
-    def of(cls, system: System, gains: Floats, step_s: float, delay_s: float) -> "Loop":
+    def of(cls, system: System, gains: Floats, step_s: float, delay_s: float) -> "TickLoop":
         return cls(times_gains(system.jacobian, gains), system.adjacency, step_s, delay_s)
 
     @property

@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import InputError as InputError
+    from .folder.arrays import Run as Run
+    from .folder.arrays import load_run as load_run
+    from .folder.summary import Summary as Summary
     from .gains.certifying import Certificate as Certificate
     from .gains.certifying import certify as certify
     from .gains.designing import Design as Design
     from .gains.designing import design as design
-    from .reports.arrays import Run as Run
-    from .reports.arrays import load_run as load_run
+    from .gains.loading import load_scenario as load_scenario
     from .reports.export import export_figures as export_figures
     from .reports.writing import report as report
-    from .results.summary import Summary as Summary
     from .runner.injection import Injected as Injected
     from .runner.injection import inject as inject
     from .runner.run import Result as Result
     from .runner.run import run as run
-    from .scenario.load import Scenario as Scenario
-    from .scenario.load import load_scenario as load_scenario
+    from .scenario.reading import Scenario as Scenario
     from .scenario.source import builtin_scenarios as builtin_scenarios
-    from .scenario.starter import init as init
     from .stacks.deploy import deploy as deploy
+    from .starter import init as init
     from .sweeps.sweeping import Sweep as Sweep
     from .sweeps.sweeping import sweep as sweep
     from .sweeps.sweeping import sweep_row as sweep_row
@@ -36,19 +36,19 @@ _HOMES = {
     "Injected": ".runner.injection",
     "InputError": ".errors",
     "Result": ".runner.run",
-    "Run": ".reports.arrays",
-    "Scenario": ".scenario.load",
-    "Summary": ".results.summary",
+    "Run": ".folder.arrays",
+    "Scenario": ".scenario.reading",
+    "Summary": ".folder.summary",
     "Sweep": ".sweeps.sweeping",
     "builtin_scenarios": ".scenario.source",
     "certify": ".gains.certifying",
     "deploy": ".stacks.deploy",
     "design": ".gains.designing",
     "export_figures": ".reports.export",
-    "init": ".scenario.starter",
+    "init": ".starter",
     "inject": ".runner.injection",
-    "load_run": ".reports.arrays",
-    "load_scenario": ".scenario.load",
+    "load_run": ".folder.arrays",
+    "load_scenario": ".gains.loading",
     "report": ".reports.writing",
     "run": ".runner.run",
     "sweep": ".sweeps.sweeping",

@@ -4,15 +4,12 @@ import os
 import sys
 from importlib import import_module
 
-# BLAS would start a thread for each core in every process, and they would fight the agents for those cores.
-ONE_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+from .threads import ONE_THREAD
 
 PROCESSES = {
     "agent": "..agents.process",
-    "switchboard": "..broker.process",
-    "coordinator": "..broker.coordinator",
+    "switchboard": "..broker.faults.process",
+    "coordinator": "..broker.faults.coordinator",
     "plant": ".runner.plant",
 }
 

@@ -75,7 +75,7 @@ class Lockstep(Clock):
         self._sent_at = self._watched_at = monotonic()
         self._waited_s = 0.0
         self._watched_tick = self._replaced_tick = -1
-        self._switchboard_has_state = COORDINATOR in process.desk.roster.seats
+        self._switchboard_has_state = COORDINATOR in process.membership.heartbeats.seats
 
     def start(self) -> None:
         wiring = self.plant.layout.wiring
@@ -98,7 +98,7 @@ class Lockstep(Clock):
             self.start()
 
     def seated(self, name: str) -> None:
-        bus = self.process.desk.bus_of.get(name)
+        bus = self.process.membership.bus_of.get(name)
         if bus is not None and (bus not in self.measurements or self.measurements[bus].since == self.plant.tick):
             return  # its law starts afresh anyway
         if name == COORDINATOR or (name == SWITCHBOARD and not self._switchboard_has_state):
@@ -125,7 +125,7 @@ class Lockstep(Clock):
         if not process.connection.connected or now - process.heard_at > OUTAGE_S:
             return f"the broker at {process.connection.endpoint.url}"
         idle = {agent_name(bus) for bus in self.plant.spec.nominal_mva if bus not in self.measurements}
-        absent = [name for name in process.desk.roster.absent(now) if name not in idle]
+        absent = [name for name in process.membership.heartbeats.absent(now) if name not in idle]
         return ", ".join(absent or [agent_name(bus) for bus in sorted(self.missing)])
 
     def _fail(self, why: str) -> None:
@@ -206,7 +206,7 @@ class RealTime(Clock):
         process, state = self.process, self.plant.state
         if not process.connection.connected or max(now - process.heard_at, now - self._watched_at) > OUTAGE_S:
             self._excused_at = now + 1.0  # for all to reconnect
-            process.desk.roster.excuse(now)
+            process.membership.heartbeats.excuse(now)
         self._watched_at = now
         patience_s = max(self.plant.spec.watchdog_s, 3 * self._step_s)
         for bus in self.missing - state.agentless:
@@ -219,5 +219,5 @@ class RealTime(Clock):
                 )
 
     def _present(self, bus: int) -> bool:
-        seat = self.process.desk.roster.seats[agent_name(bus)]
+        seat = self.process.membership.heartbeats.seats[agent_name(bus)]
         return seat.ready and seat.heard_at > self._lost_at.get(bus, 0.0)

@@ -10,9 +10,9 @@ from ..grid.arrays import Complexes
 from ..grid.errors import NoSolutionError
 from ..grid.flow import sharing_equilibrium
 from ..wire.messages import Measurement, Setpoint
+from .phasor.solver import Solver
 from .records import CollapseError, Event, Layout, Notice, PlantSpec, Row
 from .schedule import Schedule
-from .solver import Solver
 from .state import State
 
 

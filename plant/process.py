@@ -13,7 +13,7 @@ from ..wire.errors import BadMessageError, BrokerError
 from ..wire.messages import MAX_MAGNITUDE, Command, Failure, Hello, Message, Setpoint
 from ..wire.topics import PLANT, Topics
 from .clocks import OUTAGE_S, Clock, Lockstep, RealTime
-from .desk import Desk, ParseEvent
+from .membership import Membership, ParseEvent
 from .plant import Plant
 from .records import CollapseError, Event, Notice, Observer, Outcome, PlantSpec
 
@@ -40,7 +40,7 @@ class PlantProcess:
         self.plant = Plant(spec, events, self._scheduled)
         filters = self.topics.rights()[PLANT].read
         self.connection = Connection(staging.endpoint, filters, self._receive, self._connection_changed)
-        self.desk = Desk(self.plant, staging.settings, self.connection, self.topics, observer.notice)
+        self.membership = Membership(self.plant, staging.settings, self.connection, self.topics, observer.notice)
         self.clock: Clock = Lockstep(self, staging.stall_s) if staging.lockstep else RealTime(self)
         self.outcome: Outcome | None = None
         self.heard_at = monotonic()
@@ -65,12 +65,12 @@ class PlantProcess:
                     self._guarded(lambda: self._watch(monotonic()))
                 elif now > remind_at:
                     remind_at = now + 12 * _REMIND_S
-                    self.notice("waiting", f"waiting for {', '.join(self.desk.roster.absent(now))} to join")
+                    self.notice("waiting", f"waiting for {', '.join(self.membership.heartbeats.absent(now))} to join")
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._ended.wait(), _WATCH_S)
         finally:
             self.outcome = self.outcome or Outcome("failed")
-            self.desk.dismiss_all(interrupted=self.outcome.status == "interrupted")
+            self.membership.dismiss_all(interrupted=self.outcome.status == "interrupted")
             connecting.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await connecting
@@ -92,7 +92,7 @@ class PlantProcess:
     @property
     def dropped(self) -> int:
         """Bad messages that the plant has dropped, and that members have reported in their heartbeats."""
-        return sum(self.connection.dropped.values()) + self.desk.roster.dropped
+        return sum(self.connection.dropped.values()) + self.membership.heartbeats.dropped
 
     def _guarded(self, action: Callable[[], None]) -> None:
         try:
@@ -123,14 +123,17 @@ class PlantProcess:
         if type(message) is Setpoint and topic in self._bus_by_topic:
             self._take_setpoint(self._bus_by_topic[topic], message)
         elif type(message) is Command and topic == self.topics.command:
-            self.desk.command(message, self._staging.parse_event)
+            self.membership.command(message, self._staging.parse_event)
         elif isinstance(message, Hello | Failure) and topic.startswith(self.topics.hello("")):
             name = topic.rpartition("/")[2]
             if len(name) > _MAX_NAME:  # the topic of our answer might not fit in a packet
                 raise BadMessageError("oversized")
             if isinstance(message, Hello):
                 self._take_hello(name, message)
-            elif name in self.desk.roster.seats and message.session == self.desk.roster.seats[name].session:
+            elif (
+                name in self.membership.heartbeats.seats
+                and message.session == self.membership.heartbeats.seats[name].session
+            ):
                 self.end(Outcome("failed", "".join(filter(str.isprintable, message.text))))
         else:
             raise BadMessageError("malformed")
@@ -148,11 +151,11 @@ class PlantProcess:
         self.clock.answered(bus, tick)
 
     def _take_hello(self, name: str, hello: Hello) -> None:
-        seated = self.desk.hello(name, hello)
+        seated = self.membership.hello(name, hello)
         if self._started:
             if seated:
                 self.clock.seated(name)
-        elif not self.desk.roster.absent(self.heard_at):
+        elif not self.membership.heartbeats.absent(self.heard_at):
             self._started = True
             self.notice("started", "all have joined, and the run has started")
             self.soon(self.clock.start)
@@ -160,7 +163,7 @@ class PlantProcess:
     def _scheduled(self, notice: Notice) -> None:
         killed = self.plant.state.killed
         for bus in killed - self._killed:
-            self.desk.kill(bus)
+            self.membership.kill(bus)
         self._killed = set(killed)
         self.observer.notice(notice)
 
@@ -170,7 +173,7 @@ class PlantProcess:
         self.clock.watch(now)
         self._watch_broker(now)
         if self.connection.connected and now - self.heard_at < 1.0:
-            silent = set(self.desk.roster.absent(now)) - set(self.desk.bus_of)
+            silent = set(self.membership.heartbeats.absent(now)) - set(self.membership.bus_of)
             for name in sorted(silent - self._silent):
                 self.notice("silent", f"the {name} has fallen silent", member=name)
             self._silent = silent
@@ -186,7 +189,7 @@ class PlantProcess:
         self._hears_nobody = hears_nobody
 
     def _connection_changed(self, error: BrokerError | None) -> None:
-        self.desk.roster.excuse(monotonic())
+        self.membership.heartbeats.excuse(monotonic())
         if self.outcome is None and error:
             self.notice("broker_lost", f"{error}; trying again")
         elif self.outcome is None and self.connection.reconnects:

@@ -14,7 +14,7 @@ Ends = tuple[int, int]
 
 
 class State:
-    """Nothing here solves the network, so a scenario's events can be rehearsed on it before a run."""
+    """Nothing here solves the network, so a scenario's events can be played through on it before a run."""
 
     def __init__(self, spec: PlantSpec) -> None:
         self.spec = spec

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..scenario.load import load_scenario
+from ..gains.loading import load_scenario
 from .output import out, show_scenario_remarks
 from .running import ScenarioArgument
 

@@ -8,7 +8,7 @@ import typer
 from rich.text import Text
 
 from ...design.findings import Finding
-from ..scenario.load import load_scenario
+from ..gains.loading import load_scenario
 from .output import err, out, show_rows, show_scenario_remarks
 from .running import ScenarioArgument
 

@@ -10,8 +10,8 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from ..results.progress import Progress, Remark, Watcher
-from ..scenario.load import Scenario
+from ..recording.progress import Progress, Remark, Watcher
+from ..scenario.reading import Scenario
 from .output import out, say
 
 _MOST_ROWS = 12

@@ -64,11 +64,11 @@ def _add_keys(command: argparse.ArgumentParser, kind: type[Event]) -> None:
         flag = f"--{key.replace('_', '-')}"
         if key in ("at_s", "type"):
             continue
-        if key == kind.subject == "bus":
+        if key == kind.positional == "bus":
             command.add_argument(key, type=int, metavar="BUS")
-        elif key == kind.subject == "groups":
+        elif key == kind.positional == "groups":
             command.add_argument(key, type=buses, nargs="+" if field.is_required() else "*", metavar="BUS,BUS,…")
-        elif key == kind.subject:
+        elif key == kind.positional:
             command.add_argument(key, type=int, nargs=2 if field.is_required() else "*", metavar="BUS")
         elif field.annotation is bool:
             command.add_argument(flag, action="store_true", default=None)

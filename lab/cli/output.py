@@ -6,9 +6,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..results.summary import Summary
-from ..results.verdict import findings, headline, remarks, settling_words
-from ..scenario.load import Scenario
+from ..folder.summary import Summary
+from ..scenario.reading import Scenario
+from ..verdict.words import findings, headline, remarks, settling_words
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from ..results.summary import Mode
+from ..folder.summary import Mode
+from ..gains.loading import load_scenario
 from ..runner.run import Interrupted, run_watched
-from ..scenario.load import ScenarioLike, load_scenario
+from ..scenario.reading import ScenarioLike
 from ..scenario.source import builtin_scenarios, find_scenario, read_source
 from .display import display
 from .output import out, show_rows, show_scenario_remarks, show_verdict

@@ -25,7 +25,7 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file at --out.")] = False,
 ) -> None:
     """Write a first scenario for your own network."""
-    from ..scenario import starter
+    from .. import starter
 
     if inverters is not None and not re.fullmatch(r"\s*\d+(\s*,\s*\d+)*\s*", inverters):
         raise InputError(f"--inverters {inverters}: list bus numbers, such as 1,6,14")

@@ -12,7 +12,7 @@ import typer
 from rich.progress import MofNCompleteColumn, Progress
 
 from ..errors import InputError
-from ..scenario.load import load_scenario
+from ..gains.loading import load_scenario
 from .output import err, out, show_scenario_remarks
 from .running import ScenarioArgument
 

@@ -1,1 +1,1 @@
-"""Designing and certifying the gains of a scenario."""
+"""Choosing, designing and certifying the gains of a scenario."""

@@ -9,9 +9,10 @@ from threadpoolctl import threadpool_limits
 from ...design import paper
 from ...design.certificate import is_connected, linear_margins, sampled_margin, slowest_of, worst_contingency
 from ...design.findings import Finding
-from ..scenario.defaults import gains_of
-from ..scenario.load import ScenarioLike, load_scenario
-from .subject import require_solver, subject_of
+from ..scenario.reading import ScenarioLike
+from .choosing import gains_of
+from .inputs import design_inputs, require_solver
+from .loading import load_scenario
 
 _SAMPLES = 240
 
@@ -49,7 +50,7 @@ def certify(scenario: ScenarioLike, *, robust: bool = False) -> Certificate:
     if robust:
         require_solver()
     with threadpool_limits(1):
-        conditions, region = subject_of(loaded)
+        conditions, region = design_inputs(loaded)
         start, gains = conditions.start[0], gains_of(loaded.document)
         system = start.system
         findings = [

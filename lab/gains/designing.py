@@ -14,17 +14,18 @@ from ...design.certificate import is_connected, single_losses
 from ...design.closed_form import rounded
 from ...design.fast import fast_shape, scale_to_loops
 from ...design.findings import Finding
-from ...design.margins import Loop
+from ...design.margins import TickLoop
 from ...design.samples import Point, sample_points
 from ...design.system import DesignError, Region
 from ...grid.arrays import Floats
 from ...grid.errors import NoSolutionError
 from ..errors import InputError, suggest
-from ..scenario.conditions import Conditions
-from ..scenario.load import Scenario, load_scenario
-from ..scenario.save import rebase_paths
+from ..scenario.paths import rebase_paths
+from ..scenario.reading import Scenario
 from ..scenario.source import read_source
-from .subject import require_solver, subject_of
+from .conditions import Conditions
+from .inputs import design_inputs, require_solver
+from .loading import load_scenario
 
 Method = Literal["fast", "paper"]
 
@@ -60,7 +61,7 @@ def design(
     require_solver()
     try:
         with threadpool_limits(1):
-            conditions, region = subject_of(loaded)
+            conditions, region = design_inputs(loaded)
             gains, findings = _fast(conditions) if method == "fast" else _paper(conditions, region, refine)
     except DesignError as error:
         raise InputError(f"{scenario}: {error}") from None
@@ -81,8 +82,8 @@ def _fast(conditions: Conditions) -> tuple[Floats, list[Finding]]:
             if is_connected(part) and len(part.buses) < len(system.buses) and part.jacobian.size:
                 reduced.append(part)
 
-    def loops(gains: Floats) -> list[Loop]:
-        losses = [Loop.of(part, gains[system.places(part)], start.step_s, start.delay_s) for part in reduced]
+    def loops(gains: Floats) -> list[TickLoop]:
+        losses = [TickLoop.of(part, gains[system.places(part)], start.step_s, start.delay_s) for part in reduced]
         return [x.loop(gains) for x in conditions.checkable if x is start or is_connected(x.system)] + losses
 
     gains = scale_to_loops(shape, loops)

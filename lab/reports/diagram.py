@@ -6,9 +6,9 @@ from scipy.sparse import csgraph
 
 from ...grid.arrays import Floats, Ints
 from ...grid.case import Case, spell_buses
+from ..folder.reader import Record
 from .chart import Chart, Series
 from .colours import GREY, INK, PALETTE
-from .record import Record
 
 _PIVOTS = 40
 _MOST_REFINED = 500  # nodes: refining takes memory that grows with their square

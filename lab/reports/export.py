@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from ..errors import InputError, suggest
+from ..folder.reader import Folder
 from .chart import Chart
 from .colours import INK
 from .plots import PAPER_FIGURES, overlay_plots, run_plots
-from .record import Folder
 from .writing import labels, read_records
 
 Format = Literal["svg", "pdf", "png"]

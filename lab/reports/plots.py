@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...grid.arrays import Floats
-from ..results.summary import SHARING_TOLERANCE
-from .arrays import Run, pieces
+from ..folder.arrays import Run, pieces
+from ..folder.reader import Record
+from ..folder.summary import SHARING_TOLERANCE
 from .chart import Chart, Series, style
 from .colours import GREY, INK, PALETTE
 from .diagram import diagram
-from .record import Record
 from .thinning import BUCKETS, Thinner
 from .timeline import MOST_ROWS, Timeline
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Run
+from ..folder.arrays import Run
+from ..folder.reader import Record
 from .chart import Series
 from .colours import PALETTE
-from .record import Record
 from .thinning import BUCKETS
 
 MOST_ROWS = 40

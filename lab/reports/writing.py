@@ -8,11 +8,11 @@ from pathlib import Path
 
 from ...grid.case import Case
 from ..errors import InputError
-from ..results.verdict import findings, headline, remarks, settling_words
+from ..folder.reader import Folder, Record, read_record
+from ..verdict.words import findings, headline, remarks, settling_words
 from .chart import to_plotly
 from .page import Figure, Section, page
 from .plots import ERROR_FLOOR, PAPER_FIGURES, Plots, overlay_plots, run_plots
-from .record import Folder, Record, read_record
 
 _MOST_EVENTS = 500
 _MARKS = {True: "met", False: "MISSED"}

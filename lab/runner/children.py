@@ -8,7 +8,7 @@ import sys
 from collections import deque
 from collections.abc import Mapping, Sequence
 
-from ..main import ONE_THREAD
+from ..threads import ONE_THREAD
 
 _LINE_LIMIT = 64 << 20
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Literal
 
-from ...broker.private import PrivateBroker
+from ...broker.servers.private import PrivateBroker
 from ...plant.records import Outcome
 from ...wire.connection import Connection
 from ...wire.endpoint import Endpoint
@@ -20,11 +20,11 @@ from ...wire.errors import BrokerError
 from ...wire.member import EXIT_KILLED
 from ...wire.topics import COORDINATOR, OPERATOR, PLANT, SWITCHBOARD, Topics, agent_name
 from ..errors import InputError
-from ..results.progress import Progress, Remark, Watcher
-from ..results.salvage import salvage
-from ..results.summary import Summary, read_summary
+from ..folder.summary import Summary, read_summary
+from ..recording.progress import Progress, Remark, Watcher
+from ..recording.salvage import salvage
 from ..scenario.laws import agent_law_arguments, agent_law_environment
-from ..scenario.load import Scenario
+from ..scenario.reading import Scenario
 from .children import Child
 from .live import Live
 from .pipe import read_update

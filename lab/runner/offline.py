@@ -8,15 +8,15 @@ from threadpoolctl import threadpool_limits
 
 from ...agents.agent import Agent, LawError
 from ...agents.loading import LawNotLoadedError, load_law
-from ...broker.coordinator import coordinate
-from ...broker.switchboard import Switchboard
+from ...broker.faults.coordinator import coordinate
+from ...broker.faults.switchboard import Switchboard
 from ...plant.plant import Plant
 from ...plant.records import CollapseError, Outcome
-from ..results.progress import Watcher
-from ..results.recorder import Recorder, disk_failure
-from ..results.summary import Summary
-from ..scenario.load import Scenario
-from ..scenario.roles import agent_settings, coordinator_settings, switchboard_settings
+from ..folder.summary import Summary
+from ..recording.progress import Watcher
+from ..recording.recorder import Recorder, disk_failure
+from ..scenario.reading import Scenario
+from ..scenario.settings import agent_settings, coordinator_settings, switchboard_settings
 
 
 def run_offline(

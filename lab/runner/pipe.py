@@ -6,8 +6,8 @@ import os
 import queue
 import threading
 
-from ..results.progress import InverterStatus, Progress, Remark
-from ..results.summary import Summary
+from ..folder.summary import Summary
+from ..recording.progress import InverterStatus, Progress, Remark
 
 Update = Progress | Remark | Summary
 

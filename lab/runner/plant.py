@@ -15,17 +15,17 @@ from ...wire.metrics import Metric, connection_metrics
 from ...wire.process import launcher_gone, parser_for, serve
 from ...wire.topics import PLANT, Topics
 from ..errors import InputError
-from ..results.folder import prepare_folder
-from ..results.metrics import plant_metrics
-from ..results.progress import Progress, Remark
-from ..results.recorder import Recorder, disk_failure
-from ..results.summary import Summary
-from ..results.verdict import headline
+from ..folder.files import prepare_folder
+from ..folder.saving import save_scenario
+from ..folder.summary import Summary
+from ..gains.loading import load_scenario
+from ..recording.metrics import plant_metrics
+from ..recording.progress import Progress, Remark
+from ..recording.recorder import Recorder, disk_failure
 from ..scenario.events import Event
-from ..scenario.load import load_scenario
-from ..scenario.roles import member_settings
-from ..scenario.save import save_scenario
+from ..scenario.settings import member_settings
 from ..scenario.validate import Problems
+from ..verdict.words import headline
 from .pipe import Uplink
 from .retention import keep_newest
 

@@ -4,7 +4,7 @@ import logging
 import shutil
 from pathlib import Path
 
-from ..results.folder import is_running
+from ..folder.files import is_running
 
 MARK = ".expendable"
 

@@ -9,18 +9,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar, get_args
 
-from ...broker.mosquitto import find_mosquitto
+from ...broker.servers.mosquitto import find_mosquitto
 from ...plant.records import Outcome
 from ...wire.endpoint import parse_endpoint
 from ...wire.errors import BrokerError
 from ..errors import InputError, suggest
-from ..results.folder import prepare_folder
-from ..results.progress import Remark, Watcher
-from ..results.recorder import disk_failure
-from ..results.salvage import salvage
-from ..results.summary import Mode, Summary
-from ..scenario.load import Scenario, ScenarioLike, load_scenario
-from ..scenario.save import save_scenario
+from ..folder.files import prepare_folder
+from ..folder.saving import save_scenario
+from ..folder.summary import Mode, Summary
+from ..gains.loading import load_scenario
+from ..recording.progress import Remark, Watcher
+from ..recording.recorder import disk_failure
+from ..recording.salvage import salvage
+from ..scenario.reading import Scenario, ScenarioLike
 from .launcher import BrokerChoice, Launch, Launcher, probe
 from .offline import run_offline
 

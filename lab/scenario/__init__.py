@@ -1,1 +1,1 @@
-"""Reading, checking and saving scenario files."""
+"""Reading and checking scenario files. Nothing here knows how gains are chosen."""

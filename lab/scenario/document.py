@@ -7,11 +7,23 @@ from typing import Any
 
 from ...grid.case import Case
 from ..errors import InputError
-from ..profiles.profile import Profiles, read_profiles
 from .cases import read_case
 from .events import Event, Names
 from .laws import check_law
-from .tables import FORMAT, Control, Grid, Inverter, Limits, Network, Profile, Tertiary, Top, TypedBus, TypedLine
+from .profiles.profile import Profiles, read_profiles
+from .tables import (
+    FORMAT,
+    Communication,
+    Control,
+    Grid,
+    Inverter,
+    Limits,
+    ProfileFile,
+    Tertiary,
+    Top,
+    TypedBus,
+    TypedLine,
+)
 from .validate import Problems
 
 _SECTIONS = ("grid", "limits", "control", "tertiary", "network", "inverter", "event", "profile")
@@ -24,10 +36,10 @@ class Document:
     limits: Limits
     control: Control
     tertiary: Tertiary
-    network: Network
+    network: Communication
     inverters: tuple[Inverter, ...]
     events: tuple[Event, ...]
-    profiles: tuple[Profile, ...]
+    profiles: tuple[ProfileFile, ...]
 
     def to_tables(self) -> dict[str, Any]:
         """As a file holds them, with every default written out."""
@@ -55,7 +67,7 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     limits = problems.table(Limits, values.get("limits", {}), "limits")
     control = problems.table(Control, values.get("control", {}), "control")
     tertiary = problems.table(Tertiary, values.get("tertiary", {}), "tertiary")
-    network = problems.table(Network, values.get("network", {}), "network")
+    network = problems.table(Communication, values.get("network", {}), "network")
     rows = _rows(values, "inverter", problems)
     inverters = [problems.table(Inverter, row, f"inverter {number}") for number, row in enumerate(rows, 1)]
     events = [problems.event(row, f"event {number}") for number, row in enumerate(_rows(values, "event", problems), 1)]
@@ -63,7 +75,7 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     buses = {n: row["bus"] for n, row in enumerate(rows, 1) if isinstance(row, Mapping) and type(row.get("bus")) is int}
     case = read_case(grid, buses.values(), folder, problems) if grid else None
     files = [
-        problems.table(Profile, row, f"profile {n}") for n, row in enumerate(_rows(values, "profile", problems), 1)
+        problems.table(ProfileFile, row, f"profile {n}") for n, row in enumerate(_rows(values, "profile", problems), 1)
     ]
     profiles = None
     if grid and case:
@@ -107,7 +119,7 @@ def _read_grid(values: Any, problems: Problems) -> Grid | None:
     return problems.table(Grid, values, "grid")
 
 
-def _names(case: Case | None, buses: list[int], network: Network | None) -> Names:
+def _names(case: Case | None, buses: list[int], network: Communication | None) -> Names:
     links = None if network is None or network.links is None else frozenset(map(frozenset, network.links))
     return Names(case, frozenset(buses), links and frozenset(ends for ends in links if len(ends) == 2))
 
@@ -132,7 +144,7 @@ def _check_inverters(buses: Mapping[int, int], names: Names, problems: Problems)
             problems.add(f"inverter {number}", f"bus {bus} already has inverter {first}{joined}: merge their ratings")
 
 
-def _link_problems(network: Network, names: Names) -> Iterator[str]:
+def _link_problems(network: Communication, names: Names) -> Iterator[str]:
     seen = set()
     for a, b in network.links or ():
         for bus in dict.fromkeys((a, b)):

@@ -12,7 +12,7 @@ from pydantic import Field
 from ...grid.case import Case, spell_buses
 from ...plant.records import RefusedError
 from ...plant.state import Ends, State
-from .tables import BusPair, Chance, Number, Rating, Span, Table
+from .tables import BusPair, Chance, Number, Rating, Seconds, Table
 
 _Bounded = Annotated[float, Field(ge=-1e6, le=1e6)]
 _FOR_EVER = 2**62
@@ -45,7 +45,7 @@ class Event(Table):
     at_s: Annotated[float, Field(ge=0, le=1e12)]
     type: str
 
-    subject: ClassVar[str | None] = None  # the key that `inject` takes as its positional argument
+    positional: ClassVar[str | None] = None  # the key that `inject` takes as its positional argument
 
     def problems(self, names: Names) -> Iterator[str]:
         yield from ()
@@ -64,7 +64,7 @@ class Event(Table):
 class LoadStep(Event):
     """Add to the load at a bus."""
 
-    subject = "bus"
+    positional = "bus"
     bus: int
     p_mw: Number = 0.0
     q_mvar: Number = 0.0
@@ -81,7 +81,7 @@ class LoadStep(Event):
 class LineOpen(Event):
     """Open the lines between two buses, or one circuit of them."""
 
-    subject = "line"
+    positional = "line"
     line: BusPair
     circuit: Annotated[int, Field(ge=1)] | None = None
 
@@ -109,7 +109,7 @@ class LineClose(LineOpen):
 
 
 class _InverterEvent(Event):
-    subject = "bus"
+    positional = "bus"
     bus: int
 
     def problems(self, names: Names) -> Iterator[str]:
@@ -160,7 +160,7 @@ class AgentRestart(_InverterEvent):
 
 
 class _LinkEvent(Event):
-    subject = "link"
+    positional = "link"
     link: BusPair | None = None
     one_way: bool = False
 
@@ -199,10 +199,10 @@ class LinkUp(_LinkEvent):
 class LinkImpair(_LinkEvent):
     """Degrade one link, or all. What is not given stays as it is; 0 clears."""
 
-    delay_s: Span | None = None
-    jitter_s: Span | None = None
+    delay_s: Seconds | None = None
+    jitter_s: Seconds | None = None
     loss: Chance | None = None
-    burst_s: Span | None = None
+    burst_s: Seconds | None = None
     duplicate: Chance | None = None
 
     def _changes(self) -> dict[str, float]:
@@ -254,7 +254,7 @@ class FalseData(_LinkEvent):
 class Heal(Event):
     """Restore the links that partitions cut between these groups, or all of them."""
 
-    subject = "groups"
+    positional = "groups"
     groups: tuple[tuple[int, ...], ...] | None = None
 
     def problems(self, names: Names) -> Iterator[str]:

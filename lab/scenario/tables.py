@@ -9,7 +9,7 @@ OWN_GRID = "inline"  # the case of a grid that is typed into the scenario
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
-Span = Annotated[float, Field(ge=0, le=3600)]
+Seconds = Annotated[float, Field(ge=0, le=3600)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Rating = Annotated[float, Field(ge=1e-9, le=1e9)]
 BusPair = tuple[int, int]
@@ -54,7 +54,7 @@ class Grid(Table):
     line: tuple[TypedLine, ...] = ()
 
 
-class Profile(Table):
+class ProfileFile(Table):
     file: str
     speed: Annotated[float, Field(ge=1e-6, le=1e9)] = 1.0
     decimal: Literal[".", ","] | None = None
@@ -82,12 +82,12 @@ class Tertiary(Table):
     weight: Positive | None = None
 
 
-class Network(Table):
+class Communication(Table):
     links: tuple[BusPair, ...] | None = None
-    delay_s: Span = 0.0
-    jitter_s: Span = 0.0
+    delay_s: Seconds = 0.0
+    jitter_s: Seconds = 0.0
     loss: Chance = 0.0
-    burst_s: Span = 0.0
+    burst_s: Seconds = 0.0
     duplicate: Chance = 0.0
     stale_after_s: Annotated[float, Field(ge=0, le=1e9)] = 0.5
 

@@ -5,7 +5,7 @@ from typing import Any
 from ...wire.topics import OPERATOR, PLANT
 from ..errors import InputError
 from . import plan as p
-from .plan import Plan, Process
+from .plan import Process, StackPlan
 
 MOST_LOGINS = 1000  # the Dockerfile has a folder for each; a bridge network holds hardly more containers
 
@@ -19,7 +19,7 @@ _CONFINED = {
 _AFTER_SETUP = {"setup": {"condition": "service_completed_successfully"}}
 
 
-def compose_files(plan: Plan, image: str) -> dict[str, bytes]:
+def compose_files(plan: StackPlan, image: str) -> dict[str, bytes]:
     if len(plan.logins) > MOST_LOGINS:
         raise InputError(f"a Compose stack holds {MOST_LOGINS} logins, not {len(plan.logins)}: deploy to kubernetes")
     ours = {"image": f"${{DROOPLESS_IMAGE:-{image}}}", "pull_policy": "never", "read_only": True, **_CONFINED}
@@ -38,7 +38,7 @@ def compose_files(plan: Plan, image: str) -> dict[str, bytes]:
     return files | {"docker-compose.yml": p.yaml_bytes(comment, stack)}
 
 
-def _setup(plan: Plan) -> Service:
+def _setup(plan: StackPlan) -> Service:
     arguments = {
         "BASE_IMAGE": f"${{DROOPLESS_BASE_IMAGE:-{p.BASE_IMAGE}}}",
         "PIP_NO_INDEX": "${DROOPLESS_OFFLINE:-0}",
@@ -54,7 +54,7 @@ def _setup(plan: Plan) -> Service:
     }
 
 
-def _process(plan: Plan, process: Process) -> Service:
+def _process(plan: StackPlan, process: Process) -> Service:
     service: Service = _login(process.name) | {
         "command": [each.replace("$", "$$") for each in process.arguments],
         # A run with an end must stay ended. An endless one starts afresh, even after a collapse.
@@ -76,7 +76,7 @@ def _login(name: str) -> Service:
     return {"environment": p.login_environment(name), "volumes": [f"login-{name}:{p.LOGIN_FOLDER}:ro"]}
 
 
-def _mosquitto(plan: Plan) -> Service:
+def _mosquitto(plan: StackPlan) -> Service:
     listening = ["grep", "-q", f":{p.BROKER_PORT:04X} 00000000:0000 0A", "/proc/net/tcp"]
     return _server("MOSQUITTO", p.MOSQUITTO_IMAGE, p.BROKER_PORT if plan.external else None, listening) | {
         "entrypoint": p.MOSQUITTO_COMMAND,

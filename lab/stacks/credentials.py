@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from ...broker.mosquitto import acl_text, config_text, password_text
+from ...broker.servers.mosquitto import acl_text, config_text, password_text
 from ...wire.topics import Topics
 from ..runner.targets import target_labels
 from .plan import BROKER_FOLDER, BROKER_PORT, METRICS_PORT, RUN

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Literal
 
 from ..errors import InputError, suggest
-from ..scenario.load import ScenarioLike, load_scenario
+from ..gains.loading import load_scenario
+from ..scenario.reading import ScenarioLike
 from .compose import compose_files
 from .context import context_files
 from .credentials import write_whole

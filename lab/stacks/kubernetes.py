@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import plan as p
 from .context import package_files
 from .credentials import broker_files, new_password, targets_text
-from .plan import Plan, Process
+from .plan import Process, StackPlan
 
 SECRETS_FILE = "manifests/secrets.yaml"
 MOST_FILE_BYTES = 1_000_000  # a ConfigMap holds 1 MiB
@@ -27,7 +27,7 @@ class _Mount:
     file: str | None = None
 
 
-def kubernetes_files(plan: Plan, image: str) -> dict[str, bytes]:
+def kubernetes_files(plan: StackPlan, image: str) -> dict[str, bytes]:
     passwords = {name: new_password() for name in plan.logins}
     broker = broker_files(passwords)
     secrets = [_object("v1", "Secret", f"login-{name}", stringData={"password": x}) for name, x in passwords.items()]
@@ -51,7 +51,7 @@ def kubernetes_files(plan: Plan, image: str) -> dict[str, bytes]:
     }
 
 
-def _scenario(plan: Plan) -> Iterator[Manifest]:
+def _scenario(plan: StackPlan) -> Iterator[Manifest]:
     for number, (name, data) in enumerate(plan.scenario_files.items()):
         if len(data) > MOST_FILE_BYTES:
             raise InputError(
@@ -60,7 +60,7 @@ def _scenario(plan: Plan) -> Iterator[Manifest]:
         yield _object("v1", "ConfigMap", f"scenario-{number}", binaryData={"file": b64encode(data).decode()})
 
 
-def _process(plan: Plan, process: Process, image: str) -> Iterator[Manifest]:
+def _process(plan: StackPlan, process: Process, image: str) -> Iterator[Manifest]:
     name, is_plant = process.name, process.name == PLANT
     mounts = [_login(name), _Mount("tmp", "/tmp", {"emptyDir": {"sizeLimit": "64Mi"}})]
     if process.reads_scenario:
@@ -104,7 +104,7 @@ def _mosquitto() -> Iterator[Manifest]:
     yield _service("mosquitto", p.BROKER_PORT)
 
 
-def _prometheus(plan: Plan) -> Iterator[Manifest]:
+def _prometheus(plan: StackPlan) -> Iterator[Manifest]:
     yield _config("prometheus")
     yield _object("v1", "ConfigMap", "targets", data={"targets.json": targets_text(plan.names)})
     yield _claim("prometheus", "5Gi")

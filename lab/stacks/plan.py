@@ -12,10 +12,11 @@ from typing import Any
 import yaml
 
 from ...wire.topics import OPERATOR, PLANT, agent_name
+from ..folder.saving import save_scenario
+from ..gains.loading import load_scenario
 from ..scenario.laws import agent_law_arguments
-from ..scenario.load import Scenario, load_scenario
-from ..scenario.roles import member_settings
-from ..scenario.save import save_scenario
+from ..scenario.reading import Scenario
+from ..scenario.settings import member_settings
 from ..scenario.source import BUILTIN
 
 RUN = "droopless"  # a stack has its own broker, so one name serves all
@@ -66,7 +67,7 @@ class Process:
 
 
 @dataclass(frozen=True)
-class Plan:
+class StackPlan:
     processes: tuple[Process, ...]
     external: tuple[str, ...]  # agents that have a login and no container
     endless: bool
@@ -82,7 +83,7 @@ class Plan:
         return [OPERATOR, *self.names, *self.external]
 
 
-def plan_stack(scenario: Scenario) -> Plan:
+def plan_stack(scenario: Scenario) -> StackPlan:
     document, endless = scenario.document, scenario.spec.last_tick is None
     files = _scenario_files(scenario)
     folder = "/scenario/" + (re.sub(r"[^A-Za-z0-9_-]+", "-", scenario.name).strip("-") or "run")  # it names the runs
@@ -100,7 +101,7 @@ def plan_stack(scenario: Scenario) -> Plan:
             processes.append(Process(name, (name, *common), False))
         elif name not in external:
             processes.append(Process(name, ("agent", f"--bus={buses[name]}", *law, *common), bool(law)))
-    return Plan(tuple(processes), external, endless, files, folder)
+    return StackPlan(tuple(processes), external, endless, files, folder)
 
 
 def _scenario_files(scenario: Scenario) -> dict[str, bytes]:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
+from ..folder.summary import OBJECTIVES
 from ..reports.colours import PALETTE
 from ..reports.page import Section, page, plain
-from ..results.summary import OBJECTIVES
-from .plan import Plan
+from .plan import SweepPlan
 from .store import label
 
 Rows = Sequence[dict[str, Any]]
@@ -46,7 +46,7 @@ SETTLING = Measure(
 ERROR = Measure("Sharing error at the end", _final_error, median, {"type": "log", "exponentformat": "power"})
 
 
-def sweep_page(plan: Plan, rows: Rows) -> str:
+def sweep_page(plan: SweepPlan, rows: Rows) -> str:
     keys = [key for key in plan.keys if len({label(case.values[key]) for case in plan.cases}) > 1]
     keys.sort(key=lambda key: not _is_numeric(rows, key))  # a number makes the better axis
     sections = [_overview(plan, rows)]
@@ -62,7 +62,7 @@ def sweep_page(plan: Plan, rows: Rows) -> str:
     return page(f"Sweep of {plan.name}", sections)
 
 
-def _overview(plan: Plan, rows: Rows) -> Section:
+def _overview(plan: SweepPlan, rows: Rows) -> Section:
     statuses = ", ".join(f"{count} {status}" for status, count in Counter(row["status"] for row in rows).items())
     paragraphs = [
         f"{sum(row['met'] for row in rows)} of {len(rows)} runs met every objective ({statuses or 'none run'})."

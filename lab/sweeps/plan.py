@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from ..errors import InputError
 from ..scenario.document import read_document
-from ..scenario.load import Scenario, changed_tables
-from ..scenario.save import rewrite_paths
+from ..scenario.paths import rewrite_paths
+from ..scenario.reading import Scenario, changed_tables
 
 Failures = Literal["none", "single", "double"]
 
@@ -19,7 +19,7 @@ MAX_ROWS = 200_000
 
 
 @dataclass(frozen=True)
-class Case:
+class Combination:
     """One combination of values, with all that a worker on another machine needs."""
 
     values: Mapping[str, Any]
@@ -30,7 +30,7 @@ class Case:
 @dataclass(frozen=True)
 class Job:
     row: int  # counted from 1
-    case: Case
+    case: Combination
     seed: int
     failure: str  # in words; "" for none
     failure_events: tuple[Mapping[str, Any], ...]
@@ -41,9 +41,9 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     name: str
-    cases: Sequence[Case]
+    cases: Sequence[Combination]
     seeds: Sequence[int]
     failures: Failures
     fail_at_s: float
@@ -75,7 +75,7 @@ def _failures(tables: Mapping[str, Any], failures: Failures, at_s: float) -> Ite
 
 def make_plan(
     base: Scenario, vary: Mapping[str, Sequence[Any]], seeds: int, failures: Failures, fail_at_s: float
-) -> Plan:
+) -> SweepPlan:
     """Checks every combination before any is run. Gains and links stay those of `base`: one controller is studied."""
     _check_size(math.prod(map(len, vary.values())) * seeds)
     if "seed" in vary:
@@ -96,7 +96,7 @@ def make_plan(
     if problems:
         raise InputError(*(f"{where}: {problem}" for problem, where in reversed(dict(reversed(problems)).items())))
     first = base.document.top.seed
-    plan = Plan(base.name, cases, range(first, first + seeds), failures, fail_at_s)
+    plan = SweepPlan(base.name, cases, range(first, first + seeds), failures, fail_at_s)
     _check_size(plan.size())
     return plan
 
@@ -106,7 +106,7 @@ def _check_size(rows: int) -> None:
         raise InputError(f"that would be {rows} runs, and a sweep holds up to {MAX_ROWS}: use fewer values or seeds")
 
 
-def _case(base: Scenario, values: Mapping[str, Any], known: dict[str, bytes], fail_at_s: float | None) -> Case:
+def _case(base: Scenario, values: Mapping[str, Any], known: dict[str, bytes], fail_at_s: float | None) -> Combination:
     document = read_document(changed_tables(base, values), base.path.parent)[0]
     if math.isinf(document.top.duration_s):
         raise InputError("it never ends: add --set duration_s=30")
@@ -124,4 +124,4 @@ def _case(base: Scenario, values: Mapping[str, Any], known: dict[str, bytes], fa
 
     tables = document.to_tables()
     rewrite_paths(tables, pack)
-    return Case(values, tables, files)
+    return Combination(values, tables, files)

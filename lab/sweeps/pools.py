@@ -11,7 +11,7 @@ from importlib.metadata import version
 from typing import Any
 
 from ..errors import InputError
-from ..main import ONE_THREAD
+from ..threads import ONE_THREAD
 from .plan import Job
 from .worker import run_job
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..results.folder import OWN_FILES
-from .plan import Case, Plan
+from ..folder.files import OWN_FILES
+from .plan import Combination, SweepPlan
 from .worker import COLUMNS
 
 _OWN_FILES = ("sweep.json", "rows.jsonl", "results.csv", "report.html")
 
 
-def open_store(plan: Plan, folder: Path, *, overwrite: bool) -> dict[int, dict[str, Any]]:
+def open_store(plan: SweepPlan, folder: Path, *, overwrite: bool) -> dict[int, dict[str, Any]]:
     """Returns the rows that an earlier start of the same sweep has done."""
     text, saved = _plan_text(plan), folder / "sweep.json"
     folder.mkdir(parents=True, exist_ok=True)
@@ -37,19 +37,19 @@ def open_store(plan: Plan, folder: Path, *, overwrite: bool) -> dict[int, dict[s
     return {}
 
 
-def _plan_text(plan: Plan) -> str:
+def _plan_text(plan: SweepPlan) -> str:
     cases = [asdict(case) | {"files": list(case.files)} for case in plan.cases]
     head = {"format": 1, "version": version("droopless"), "name": plan.name, "seeds": list(plan.seeds)}
     return json.dumps(head | {"failures": plan.failures, "fail_at_s": plan.fail_at_s, "cases": cases}) + "\n"
 
 
-def read_plan(folder: Path) -> Plan:
+def read_plan(folder: Path) -> SweepPlan:
     """Its cases name their files, which lie in `folder`, but do not hold them."""
     path = folder / "sweep.json"
     try:
         saved = json.loads(path.read_text(encoding="utf-8"))
-        cases = [Case(case["values"], case["tables"], {}) for case in saved["cases"]]
-        return Plan(saved["name"], cases, saved["seeds"], saved["failures"], saved["fail_at_s"])
+        cases = [Combination(case["values"], case["tables"], {}) for case in saved["cases"]]
+        return SweepPlan(saved["name"], cases, saved["seeds"], saved["failures"], saved["fail_at_s"])
     except (OSError, ValueError, LookupError, TypeError):
         raise InputError(f"{path}: it is missing or damaged: name the folder of a sweep") from None
 
@@ -66,7 +66,7 @@ def _done_rows(path: Path) -> dict[int, dict[str, Any]]:
         raise InputError(f"{path}: it is damaged: add --overwrite to start again") from None
 
 
-def table_of(plan: Plan, done: Mapping[int, Mapping[str, Any]]) -> list[dict[str, Any]]:
+def table_of(plan: SweepPlan, done: Mapping[int, Mapping[str, Any]]) -> list[dict[str, Any]]:
     return [
         {"row": job.row, **job.case.values, "failure": job.failure, "seed": job.seed}
         | {column: done[job.row].get(column) for column in COLUMNS}
@@ -75,7 +75,7 @@ def table_of(plan: Plan, done: Mapping[int, Mapping[str, Any]]) -> list[dict[str
     ]
 
 
-def write_results(plan: Plan, rows: list[dict[str, Any]], folder: Path) -> None:
+def write_results(plan: SweepPlan, rows: list[dict[str, Any]], folder: Path) -> None:
     with open(folder / "results.csv", "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, ["row", *plan.keys, "failure", "seed", *COLUMNS]))

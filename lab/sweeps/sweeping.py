@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, get_args
 
 from ..errors import InputError, suggest
-from ..results.folder import Appender
-from ..scenario.load import Scenario, ScenarioLike, build_scenario, load_scenario
+from ..folder.files import Appender
+from ..gains.loading import build_scenario, load_scenario
+from ..scenario.reading import Scenario, ScenarioLike
 from .charts import sweep_page
 from .plan import Failures, make_plan
 from .pools import dask_cluster, on_local_cores

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..results.summary import OBJECTIVES, Summary
+from ..folder.summary import OBJECTIVES, Summary
+from ..gains.loading import build_scenario
 from ..runner.offline import run_offline
-from ..scenario.load import NoStartError, build_scenario
+from ..scenario.reading import NoStartError
 from .plan import Job
 
 EXTREMES = {

@@ -6,7 +6,7 @@ from pypower.api import case14, ext2int, makeYbus
 from scipy.optimize import minimize
 
 from droopless.lab import load_scenario, run
-from droopless.lab.results.verdict import remarks
+from droopless.lab.verdict.words import remarks
 from support.runs import event, read_trace, scenario_file
 
 NOMINAL = {1: (80, 10), 2: (60, 20), 3: (60, 30), 6: (40, 20), 8: (30, 10)}

@@ -9,7 +9,7 @@ from droopless.agents import Consensus
 from droopless.agents.loading import load_law
 from droopless.agents.process import AgentProcess
 from droopless.lab import InputError, load_scenario, run
-from droopless.lab.scenario.roles import agent_settings
+from droopless.lab.scenario.settings import agent_settings
 from droopless.wire.endpoint import parse_endpoint
 from droopless.wire.messages import Failure, Welcome
 from droopless.wire.topics import Topics

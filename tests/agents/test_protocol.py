@@ -11,7 +11,7 @@ import msgpack
 import pytest
 
 from droopless.lab import load_scenario, run
-from droopless.lab.scenario.save import save_scenario
+from droopless.lab.folder.saving import save_scenario
 from support import eventually, require, wait_until
 from support.runs import background, event, scenario_file
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from droopless.agents.neighbours import NeighbourTable
-from droopless.broker.links import Link
-from droopless.broker.switchboard import Switchboard
+from droopless.broker.faults.links import Link
+from droopless.broker.faults.switchboard import Switchboard
 from droopless.wire.messages import Inbox, LinkState, Share, SwitchboardSettings, Wiring
 
 STEP_S = 0.02

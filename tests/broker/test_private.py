@@ -12,9 +12,9 @@ import aiomqtt
 import psutil
 import pytest
 
-from droopless.broker import private
-from droopless.broker.mosquitto import MAX_PACKET, acl_text, find_mosquitto, password_text
-from droopless.broker.private import PrivateBroker
+from droopless.broker.servers import private
+from droopless.broker.servers.mosquitto import MAX_PACKET, acl_text, find_mosquitto, password_text
+from droopless.broker.servers.private import PrivateBroker
 from droopless.wire import packets
 from droopless.wire.errors import BrokerError
 from droopless.wire.messages import Tick, Welcome
@@ -111,14 +111,14 @@ async def test_client_that_does_not_read_cannot_fill_the_brokers_memory(broker):
 async def test_broker_is_private_and_leaves_nothing(broker_kind):
     async with PrivateBroker(broker_kind, RIGHTS) as broker:
         process, passwords = psutil.Process(broker.pid), {broker.endpoint(user).password for user in RIGHTS}
-        keeper = process.parent()
+        supervisor = process.parent()
         assert len(passwords) == len(RIGHTS)
         assert broker.folder.stat().st_mode & 0o777 == 0o700
         assert os.getsid(broker.pid) != os.getsid(0)
         assert {each.laddr.ip for each in process.net_connections()} == {"127.0.0.1"}
-        shown = f"{process.cmdline()} {keeper.cmdline()} {(broker.folder / 'broker.log').read_text()}"
+        shown = f"{process.cmdline()} {supervisor.cmdline()} {(broker.folder / 'broker.log').read_text()}"
         assert not any(password in shown for password in passwords)
-    assert not (is_running(broker.pid) or is_running(keeper.pid) or broker.folder.exists())
+    assert not (is_running(broker.pid) or is_running(supervisor.pid) or broker.folder.exists())
 
 
 async def test_wait_returns_on_death_and_restart_keeps_the_logins(broker):
@@ -135,7 +135,7 @@ async def test_wait_returns_on_death_and_restart_keeps_the_logins(broker):
 def test_killing_the_owner_leaves_no_process_and_no_secret(broker_kind):
     code = f"""
 import asyncio, sys
-from droopless.broker.private import PrivateBroker
+from droopless.broker.servers.private import PrivateBroker
 from droopless.wire.topics import Topics
 
 async def main():
@@ -154,7 +154,7 @@ asyncio.run(main())
     assert not folder.exists()
 
 
-async def test_killing_the_keeper_leaves_no_broker_after_exit():
+async def test_killing_the_supervisor_leaves_no_broker_after_exit():
     async with PrivateBroker("auto", RIGHTS) as broker:
         psutil.Process(broker.pid).parent().kill()
     await eventually(lambda: not is_running(broker.pid))
@@ -164,7 +164,7 @@ async def test_killing_the_keeper_leaves_no_broker_after_exit():
 async def test_auto_finds_mosquitto_off_the_path(monkeypatch):
     require("mosquitto")
     if not Path(find_mosquitto()).parent.match("sbin"):
-        monkeypatch.setattr("droopless.broker.mosquitto._SBIN", [str(Path(find_mosquitto()).parent)])
+        monkeypatch.setattr("droopless.broker.servers.mosquitto._SBIN", [str(Path(find_mosquitto()).parent)])
     monkeypatch.setenv("PATH", "")
     async with PrivateBroker("auto", RIGHTS) as broker:
         assert broker.description.startswith("Mosquitto 2.")

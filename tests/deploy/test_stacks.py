@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 from droopless.lab.errors import InputError
-from droopless.lab.results.folder import Appender
+from droopless.lab.folder.files import Appender
+from droopless.lab.gains.loading import load_scenario
 from droopless.lab.runner.retention import keep_newest
-from droopless.lab.scenario.load import load_scenario
 from droopless.lab.stacks import plan
 from droopless.lab.stacks.credentials import set_up
 from droopless.lab.stacks.deploy import deploy

@@ -9,7 +9,7 @@ from droopless.design.certificate import sampled_margin
 from droopless.design.closed_form import block_inverse, closed_form_gains, common_rotation
 from droopless.design.fast import fast_shape
 from droopless.design.graphs import choose_links
-from droopless.design.margins import Loop
+from droopless.design.margins import TickLoop
 from droopless.design.samples import sample_points
 from droopless.design.system import DesignError, System
 from droopless.grid.case import Branch, Bus, Case
@@ -56,16 +56,18 @@ def test_a_chosen_graph_is_sparse_well_connected_and_survives_any_one_loss(count
 def test_closed_form_gains_are_stable_for_54_inverters(delay_s):
     system = feeder(54)
     shapes = [block_inverse(system), common_rotation(system)]
-    gains = closed_form_gains(shapes, lambda gains: [Loop.of(system, gains, 0.02, delay_s)])
-    assert Loop.of(system, gains, 0.02, delay_s).decay_rate > 0
+    gains = closed_form_gains(shapes, lambda gains: [TickLoop.of(system, gains, 0.02, delay_s)])
+    assert TickLoop.of(system, gains, 0.02, delay_s).decay_rate > 0
 
 
 @pytest.mark.parametrize(("rate", "delay_s"), [(1, 0.2), (3, 0.1), (8, 0.3), (40, 0.1)])
 def test_the_iterative_spectral_radius_equals_the_dense_one(monkeypatch, rate, delay_s):
     system = feeder(20)
-    iterative = Loop.of(system, rate * block_inverse(system), 0.02, delay_s).decay_rate
+    iterative = TickLoop.of(system, rate * block_inverse(system), 0.02, delay_s).decay_rate
     monkeypatch.setattr(margins, "_DENSE_UP_TO", 10_000)
-    assert iterative == pytest.approx(Loop.of(system, rate * block_inverse(system), 0.02, delay_s).decay_rate, rel=0.01)
+    assert iterative == pytest.approx(
+        TickLoop.of(system, rate * block_inverse(system), 0.02, delay_s).decay_rate, rel=0.01
+    )
 
 
 def test_fast_gains_for_20_inverters_hold_on_fresh_samples():

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from droopless.lab import load_scenario, run
-from droopless.lab.results.verdict import remarks
+from droopless.lab.verdict.words import remarks
 from support.runs import read_trace
 
 

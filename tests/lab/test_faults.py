@@ -8,8 +8,8 @@ from pypower.api import case14, ext2int, makeYbus
 from scipy.sparse.csgraph import connected_components
 
 from droopless.lab import load_scenario, run
-from droopless.lab.results.verdict import headline, remarks
 from droopless.lab.runner.offline import run_offline
+from droopless.lab.verdict.words import headline, remarks
 from support.runs import event, read_events, read_trace, scenario_file
 
 NOMINAL = {1: 80 + 10j, 2: 60 + 20j, 3: 60 + 30j, 6: 40 + 20j, 8: 30 + 10j}

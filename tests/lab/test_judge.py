@@ -7,8 +7,8 @@ import pytest
 from pypower.api import case14
 
 from droopless.lab import load_scenario, run
-from droopless.lab.results.stopwatch import Stopwatch
-from droopless.lab.results.verdict import headline
+from droopless.lab.recording.stopwatch import Stopwatch
+from droopless.lab.verdict.words import headline
 from support.runs import event, read_summary, read_trace, scenario_file
 
 STEP = event(0.2, "load_step", bus=10, p_mw=30, q_mvar=10)

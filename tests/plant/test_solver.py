@@ -5,7 +5,7 @@ import pytest
 from pypower.api import case14
 
 from droopless.lab import load_scenario, run
-from droopless.plant import solver
+from droopless.plant.phasor import solver
 from droopless.plant.plant import Plant
 from droopless.plant.records import CollapseError
 from droopless.wire.messages import Setpoint

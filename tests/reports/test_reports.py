@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from droopless.lab.errors import InputError
-from droopless.lab.reports import record, writing
-from droopless.lab.reports.arrays import load_run
+from droopless.lab.folder import reader
+from droopless.lab.folder.arrays import load_run
+from droopless.lab.reports import writing
 from droopless.lab.reports.export import export_figures
 from droopless.lab.reports.plots import run_plots
 from droopless.lab.reports.thinning import BUCKETS, Thinner
-from droopless.lab.results.verdict import headline
 from droopless.lab.runner.run import run
+from droopless.lab.verdict.words import headline
 from support import wait_until
 from support.browser import opened
 from support.runs import event, pids, read_summary, read_trace, scenario_file
@@ -55,7 +56,7 @@ def test_overlay_and_exports_keep_names_as_text(result, tmp_path):
 
 
 def test_thinned_plots_have_the_extremes_of_the_verdict(result, monkeypatch):
-    monkeypatch.setattr(record, "_CHUNK_BYTES", 50_000)
+    monkeypatch.setattr(reader, "_CHUNK_BYTES", 50_000)
     charts = run_plots(record.read_record(result.folder)).charts
     values = {name: np.concatenate([x.y for x in chart.series]) for name, chart in charts.items()}
     drawn = {

@@ -10,8 +10,8 @@ import subprocess
 import numpy as np
 import psutil
 
+from droopless.lab.gains.loading import load_scenario
 from droopless.lab.runner.run import run
-from droopless.lab.scenario.load import load_scenario
 from support import is_running, require, wait_until
 from support.runs import background, event, read_events, read_summary, read_trace, scenario_file, wait_for_ticks
 

@@ -10,7 +10,7 @@ from collections import Counter
 import psutil
 import pytest
 
-from droopless.broker.private import PrivateBroker
+from droopless.broker.servers.private import PrivateBroker
 from droopless.wire.messages import Measurement
 from droopless.wire.topics import Rights
 from support import eventually, require

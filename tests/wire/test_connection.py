@@ -11,8 +11,8 @@ from dataclasses import replace
 import msgpack
 import pytest
 
-from droopless.broker.mosquitto import acl_text, config_text, password_text
-from droopless.broker.private import PrivateBroker
+from droopless.broker.servers.mosquitto import acl_text, config_text, password_text
+from droopless.broker.servers.private import PrivateBroker
 from droopless.wire.codec import encode
 from droopless.wire.connection import Connection
 from droopless.wire.endpoint import Endpoint

@@ -1,0 +1,1 @@
+"""Starting Mosquitto or amqtt for one run, and ending it with the run."""

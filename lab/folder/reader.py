@@ -1,0 +1,149 @@
+"""A run's folder, read a piece at a time. No gain is designed and no law is loaded."""
+
+import itertools
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...grid.arrays import Floats
+from ...grid.case import Case
+from ..errors import InputError
+from ..scenario.cases import read_case
+from ..scenario.source import parse_toml, read_source
+from ..scenario.tables import Communication, Control, Grid, Inverter, Top
+from ..scenario.validate import Problems
+from .summary import Summary, read_summary
+from .trace import trace_columns
+
+Folder = str | os.PathLike[str]
+Change = tuple[int, dict[str, Any]]  # a tick, and the keys of a `state` line; None stands for "not known"
+
+_CHUNK_BYTES = 2 << 20
+_CUTS = {"link_down", "link_up", "partition", "heal"}
+_CHANGED_BY = {
+    "nominal": {"set_nominal"},
+    "open_lines": {"line_open", "line_close"},
+    "links_down": _CUTS,
+    "links_impaired": {"link_impair"},
+    "links_falsified": {"false_data"},
+    "without_agent": {"agent_kill", "agent_restart"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    folder: Path
+    summary: Summary
+    case: Case
+    step_s: float
+    frequency_hz: float
+    law: str
+    inverters: tuple[int, ...]
+    links: tuple[tuple[int, int], ...]
+    start: dict[str, Any]  # the state where the kept events begin, as far as the scenario tells it
+
+    @property
+    def columns(self) -> list[str]:
+        return trace_columns(self.inverters, self.case.node_of)
+
+    def changes(self) -> Iterator[Change]:
+        """In order of time. The first has every key."""
+        lines = _events(self.folder)
+        first = next(lines, None)
+        tick = 0 if first is None or not (self.folder / "events.1.jsonl").exists() else first["tick"]
+        if tick:
+            yield 0, dict.fromkeys(_CHANGED_BY)
+        yield tick, self.start
+        for line in itertools.chain([first] if first else [], lines):
+            if line["type"] == "state":
+                yield max(line["tick"], tick), line
+
+    def count_rows(self, name: str) -> int:
+        total = 0
+        for path in _parts(self.folder, name):
+            with open(path, "rb") as file:
+                file.readline()
+                total += sum(piece.count(b"\n") for piece in iter(lambda: file.read(_CHUNK_BYTES), b""))
+        return total
+
+    def chunks(self, name: str, columns: list[str]) -> Iterator[Floats]:
+        for path in _parts(self.folder, name):
+            with open(path, encoding="ascii", errors="replace") as file:
+                if (header := file.readline()) and header.rstrip().split(",") != columns:
+                    raise InputError(f"{path}: its columns are not those of scenario.toml: restore the run's own files")
+                number = 2
+                while lines := file.readlines(_CHUNK_BYTES):
+                    if (table := _table(lines, len(columns))) is None:
+                        number += next(i for i, line in enumerate(lines) if _table([line], len(columns)) is None)
+                        raise _damaged(path, number)
+                    yield table
+                    number += len(lines)
+
+
+def read_record(folder: Folder, case: Case | None = None) -> Record:
+    """`case` spares reading the network again."""
+    folder, problems = Path(folder), Problems()
+    summary, path = read_summary(folder), folder / "scenario.toml"
+    try:
+        values = parse_toml(read_source(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    top = problems.table(Top, {key: values[key] for key in Top.model_fields if key in values}, "")
+    grid = problems.table(Grid, values.get("grid", {}), "grid")
+    control = problems.table(Control, values.get("control", {}), "control")
+    network = problems.table(Communication, values.get("network", {}), "network")
+    tables = [problems.table(Inverter, each, "inverter") for each in values.get("inverter", ())]
+    nominal = {each.bus: [each.p_mw, each.q_mvar] for each in tables if each}
+    case = case or (read_case(grid, nominal, folder, problems) if grid else None)
+    if problems.found or not (top and grid and control and network and case):
+        raise InputError(*(f"{path}: {problem}" for problem in problems.found))
+    links = network.links or ()
+    impaired = network.delay_s or network.jitter_s or network.loss or network.duplicate
+    start: dict[str, Any] = {key: [] for key in _CHANGED_BY} | {
+        "nominal": {str(bus): each for bus, each in nominal.items()},
+        "open_lines": np.flatnonzero(~case.closed).tolist(),
+        "links_impaired": [pair for a, b in links for pair in ([a, b], [b, a])] if impaired else [],
+    }
+    if (folder / "events.1.jsonl").exists() and (first := next(_events(folder), None)) and first["tick"]:
+        # The lines that told of earlier changes have rotated away.
+        past = {each["type"] for each in values.get("event", ()) if round(each["at_s"] / top.step_s) <= first["tick"]}
+        past |= {"set_nominal"} if values.get("tertiary", {}).get("enabled") else set()
+        start |= {key: None for key, types in _CHANGED_BY.items() if types & past}
+    return Record(folder, summary, case, top.step_s, grid.frequency_hz, control.law, tuple(nominal), links, start)
+
+
+def _parts(folder: Path, name: str) -> list[Path]:
+    """An endless run has its past in a second file."""
+    return [path for path in (folder / name.replace(".", ".1."), folder / name) if path.exists()]
+
+
+def _events(folder: Path) -> Iterator[dict[str, Any]]:
+    for path in _parts(folder, "events.jsonl"):
+        with open(path, "rb") as file:
+            for number, text in enumerate(file, 1):
+                try:
+                    line = json.loads(text)
+                except ValueError:
+                    line = None
+                if not (isinstance(line, dict) and isinstance(line.get("tick"), int) and "type" in line):
+                    raise _damaged(path, number)
+                yield line
+
+
+def _table(lines: list[str], width: int) -> Floats | None:
+    if "\n" in lines or not lines[-1].endswith("\n"):
+        return None
+    try:
+        table = np.loadtxt(lines, delimiter=",", ndmin=2, comments=None)
+    except ValueError:
+        return None
+    return table if table.shape[1] == width and np.isfinite(table[:, 0]).all() else None
+
+
+def _damaged(path: Path, number: int) -> InputError:
+    return InputError(f"{path}: line {number} is damaged: restore the file, or repeat the run")

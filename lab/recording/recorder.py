@@ -1,0 +1,157 @@
+"""The plant's observer: it gathers ticks into blocks, and hands them to the judge, the files and the watcher."""
+
+from importlib.metadata import version
+from pathlib import Path
+from time import monotonic
+from typing import Literal
+
+from ...plant.records import Notice, Outcome, Row
+from ..folder.block import Block
+from ..folder.saving import event_text
+from ..folder.summary import Mode, Origin, Summary
+from ..folder.writer import RunFiles
+from ..scenario.events import AgentKill, AgentRestart, Event
+from ..scenario.reading import Scenario
+from ..verdict.judge import Judge
+from .counters import Counters
+from .progress import Progress, Remark, Watcher
+from .stopwatch import Stopwatch
+
+_BLOCK_CELLS = 12_000  # nodes times ticks
+_REALTIME_CELLS = 1_500  # so that writing a block does not make a tick late
+_SHOW_S = 0.1
+_WARNINGS = {"no_effect", "step_too_short", "agent_lost", "silent", "broker_lost", "refused"}
+
+
+class Recorder:
+    """Without a `folder` it only judges. A failed write raises OSError once; `finish` still gives the summary."""
+
+    def __init__(self, scenario: Scenario, mode: Mode, broker: str, folder: Path | None, watch: Watcher | None) -> None:
+        self.judge, self.stopwatch, self.counters = Judge(scenario), Stopwatch(), Counters()
+        self.latest: Block | None = None
+        self._scenario, self._mode, self._broker, self._watch = scenario, mode, broker, watch
+        self._spec = spec = scenario.spec
+        self._files = RunFiles(folder, spec) if folder else None
+        self._rows: list[Row] = []
+        self._latency_s: list[float] = []
+        self._late: list[bool] = []
+        self._shown_at = 0.0
+        self._lost: set[int] = set()
+        # Blocks never end by the wall's clock, so that nothing in the trace can depend on it.
+        self._block_ticks = max(1, min(256, _BLOCK_CELLS // spec.case.size))
+        if mode == "realtime":
+            self._block_ticks = max(1, min(round(_SHOW_S / spec.step_s), _REALTIME_CELLS // spec.case.size))
+
+    def row(self, row: Row, latency_s: float, late: bool) -> None:
+        rows = self._rows
+        if rows and row.layout is not rows[0].layout:
+            self._flush()
+        self.stopwatch.last_at = monotonic()
+        if row.tick == 0:
+            self.stopwatch.first_at = self.stopwatch.last_at
+        self._rows.append(row)
+        self._latency_s.append(latency_s)
+        self._late.append(late)
+        if len(self._rows) >= self._block_ticks:
+            self._flush()
+
+    def notice(self, notice: Notice) -> None:
+        event, bus = notice.event, notice.details.get("bus")
+        if isinstance(event, Event):
+            self._record_event(notice, event)
+            return
+        if self._files:
+            self._files.log(notice.tick, notice.origin, notice.kind, {**notice.details, "text": notice.text})
+        self._remark(notice, notice.kind, notice.text, bus if isinstance(bus, int) else None)
+        if isinstance(bus, int):
+            self._record_loss(notice, bus)
+
+    def _record_event(self, notice: Notice, event: Event) -> None:
+        idle, bus = notice.kind == "no_effect", getattr(event, "bus", None)
+        text = f"{event} has no effect: {notice.text}" if idle else str(event)
+        if self._files:
+            details = {"event": event.type, "text": text} if idle else event.given()
+            self._files.log(notice.tick, notice.origin, "no_effect" if idle else event.type, details)
+            if notice.origin == "injected" and not idle:
+                self._files.scenario.write(event_text(event, "Injected while the run went on."))
+        if not idle:
+            self._flush()
+            self.judge.event(notice.tick, event.type, text)
+            if isinstance(event, AgentKill | AgentRestart):
+                self._lost.discard(event.bus)
+        self._remark(notice, "no_effect" if idle else event.type, text, bus)
+
+    def _record_loss(self, notice: Notice, bus: int) -> None:
+        """An agent that went or came back unasked is saved as if that were scripted, so that a replay has it too."""
+        spec, tick = self._spec, notice.tick
+        event: Event
+        if notice.kind == "agent_lost":
+            self._lost.add(bus)
+            event = AgentKill(
+                at_s=spec.time_of(max(0, tick + 1 - spec.tick_at(spec.watchdog_s))), type="agent_kill", bus=bus
+            )
+        elif notice.kind == "agent_resumed" and bus in self._lost:
+            self._lost.remove(bus)
+            event = AgentRestart(at_s=spec.time_of(tick), type="agent_restart", bus=bus)
+        else:
+            return
+        self._flush()
+        self.judge.event(tick, notice.kind, notice.text)
+        if self._files:
+            self._files.scenario.write(event_text(event, "Not planned: noticed while the run went on."))
+
+    def _remark(self, notice: Notice, kind: str, text: str, bus: int | None) -> None:
+        self.counters.events[kind] += 1
+        level: Literal["info", "warning"] = "warning" if kind in _WARNINGS else "info"
+        if self._watch:
+            self._watch(Remark(level, text, kind, bus, self._spec.time_of(notice.tick)))
+
+    def _flush(self, *, show: bool = False) -> None:
+        if self._rows:
+            block, latency_s, late = Block.of(self._rows, self._spec), self._latency_s, self._late
+            self.counters.solves.add([row.solve_s for row in self._rows])
+            self.counters.latencies.add(latency_s)
+            self._rows, self._latency_s, self._late = [], [], []
+            if self._files:
+                self._files.block(block, latency_s, late)
+            self.judge.block(block)
+            self.stopwatch.add(latency_s, late, self._spec.step_s)
+            self.latest = block
+        if self._watch and self.latest and (show or monotonic() - self._shown_at > 0.9 * _SHOW_S):
+            self._shown_at = monotonic()
+            self._watch(Progress.of(self.latest, self.stopwatch.late_ticks))
+
+    def finish(self, outcome: Outcome, dropped_messages: int = 0) -> Summary:
+        try:
+            self._flush(show=True)
+            if self._files:
+                self._files.free_reserve()
+                ending = {"status": outcome.status, "text": outcome.reason}
+                self._files.log(max(self.stopwatch.ticks - 1, 0), "noticed", "ended", ending)
+        except OSError as error:
+            outcome = outcome if outcome.status == "failed" else disk_failure(error)
+        summary = self._summary(outcome, dropped_messages)
+        if self._files:
+            try:
+                self._files.close(summary)
+            except OSError as error:
+                return self._summary(disk_failure(error), dropped_messages)
+        return summary
+
+    def _summary(self, outcome: Outcome, dropped_messages: int) -> Summary:
+        scenario, seed = self._scenario.name, self._scenario.document.top.seed
+        return Summary(
+            status=outcome.status,
+            reason=outcome.reason or None,
+            timing=self.stopwatch.timing(),
+            run=Origin(
+                scenario=scenario, mode=self._mode, broker=self._broker, seed=seed, version=version("droopless")
+            ),
+            dropped_messages=dropped_messages,
+            **self.judge.verdict(outcome),
+        )
+
+
+def disk_failure(error: OSError) -> Outcome:
+    what = error.filename or "the results"
+    return Outcome("failed", f"cannot write {what} ({error.strerror}): free some space, or choose another --out")

@@ -1,1 +1,0 @@
-"""The run folder: the trace, the log of events and the verdict."""

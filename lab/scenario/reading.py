@@ -1,0 +1,84 @@
+"""From a scenario's tables to a checked scenario whose grid can start."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...grid.case import spell_buses
+from ...grid.errors import NoSolutionError
+from ...grid.flow import sharing_equilibrium
+from ...plant.records import PlantSpec
+from ..errors import InputError
+from .document import Document, read_document
+from .dry_run import Phase, dry_run
+from .settings import plant_spec
+from .source import with_overrides
+
+
+class NoStartError(InputError):
+    """The scenario is sound, but its grid cannot carry its load."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked scenario. Only `name`, `path`, `warnings` and `notes` are public."""
+
+    name: str
+    path: Path
+    warnings: tuple[str, ...]  # reasons to expect a surprise
+    notes: tuple[str, ...]  # what was chosen, changed or left out
+    document: Document
+    spec: PlantSpec
+
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def read_scenario(values: Mapping[str, Any], path: Path) -> Scenario:
+    """Links and gains that the tables leave out are still missing from the result."""
+    document, case, profiles = read_document(values, path.parent)
+    spec = plant_spec(document, case, profiles)
+    name = path.absolute().parent.name if path.name == "scenario.toml" else path.stem
+    return Scenario(name, path.absolute(), tuple(_check_start(document, spec)), case.notes, document, spec)
+
+
+def changed_tables(scenario: Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A loaded scenario keeps the gains and links that were chosen for it. Another law starts from its own defaults."""
+    tables = scenario.document.to_tables()
+    if overrides.get("control.law", tables["control"]["law"]) != tables["control"]["law"]:
+        for table in (tables["control"], *tables["inverter"]):
+            table.pop("parameters", None)
+    return with_overrides(tables, overrides)
+
+
+def _check_start(document: Document, spec: PlantSpec) -> list[str]:
+    start: Phase = next(dry_run(spec, ()))
+    layout, case = start.layout, spec.case
+    if layout.dark_buses:
+        raise InputError(
+            f"grid: no line leads from an inverter to bus {spell_buses(layout.dark_buses)}: "
+            "put an inverter there, or keep one part of the network with grid.island = <a bus in it>"
+        )
+    nominal_pu = layout.nominal_mva / case.base_mva
+    try:
+        voltage = abs(sharing_equilibrium(layout.network, start.demand, layout.sources, nominal_pu, spec.voltage_pu))
+    except NoSolutionError as error:
+        raise NoStartError(
+            f"grid: there is no sharing equilibrium to start from: shared in these proportions, {error}. "
+            "Put an inverter near that bus, rate the inverters like the loads around them, or lower the load"
+        ) from None
+    warnings = []
+    low, high = document.limits.voltage_pu
+    if outside := [bus for bus, node in case.node_of.items() if not low <= voltage[node] <= high]:
+        warnings.append(
+            f"the voltage objective is missed from the start: bus {spell_buses(outside)} outside {low:g} to {high:g} "
+            f"p.u. (the range is {voltage.min():.3f} to {voltage.max():.3f})"
+        )
+    if len(layout.wiring.islands) > 1:
+        warnings.append(f"the grid starts as {len(layout.wiring.islands)} islands, and each shares only its own load")
+    elif document.network.links is not None and len(layout.parts) > 1 and document.control.law != "droop":
+        parts = " | ".join(map(spell_buses, layout.parts))
+        warnings.append(f"the links leave the inverters in parts ({parts}), and sharing holds only inside each")
+    return warnings

@@ -1,0 +1,1 @@
+"""Judging a run against its objectives, and putting that in words."""
