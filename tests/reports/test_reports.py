@@ -57,7 +57,7 @@ def test_overlay_and_exports_keep_names_as_text(result, tmp_path):
 
 def test_thinned_plots_have_the_extremes_of_the_verdict(result, monkeypatch):
     monkeypatch.setattr(reader, "_CHUNK_BYTES", 50_000)
-    charts = run_plots(record.read_record(result.folder)).charts
+    charts = run_plots(reader.read_record(result.folder)).charts
     values = {name: np.concatenate([x.y for x in chart.series]) for name, chart in charts.items()}
     drawn = {
         "voltage_min_pu": np.nanmin(values["voltages"]),
