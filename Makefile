@@ -1,15 +1,18 @@
 # Needs only Python 3.11 or later. Name another interpreter with `make demo PYTHON=python3.12`.
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= auto
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint study bench
+.PHONY: demo test test-slow test-all lint study bench
 
 demo: $(VENV)/.base
 	"$(BIN)/droopless" run $(ARGS)
 
-test: $(VENV)/.test
-	PATH="$(BIN):$$PATH" "$(BIN)/python" -P -m pytest $(ARGS)
+test: SELECTION := -m "not slow"
+test-slow: SELECTION := -m slow
+test test-slow test-all: $(VENV)/.test
+	PATH="$(BIN):$$PATH" "$(BIN)/python" -P -m pytest --numprocesses $(WORKERS) --dist worksteal $(SELECTION) $(ARGS)
 
 lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .
