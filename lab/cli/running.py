@@ -34,6 +34,7 @@ def run(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
     ca_file: CaFile = None,
     metrics: Annotated[bool, typer.Option("--metrics", help="Serve Prometheus metrics from every process.")] = False,
+    report: Annotated[bool, typer.Option(help="Write report.html when the run ends.")] = True,
     row: Annotated[int | None, typer.Option(help="Run this row of the sweep whose folder SCENARIO is.")] = None,
 ) -> None:
     """Run a scenario, and judge it."""
@@ -60,6 +61,7 @@ def run(
                 overwrite=overwrite,
                 ca_file=ca_file,
                 metrics=metrics,
+                report=report,
             )
     except Interrupted as interrupted:
         result = interrupted.result

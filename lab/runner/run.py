@@ -32,7 +32,7 @@ _Value = TypeVar("_Value")
 class Result:
     folder: Path
     summary: Summary
-    report_problem: str | None = None  # why the folder has no report.html, if it has none
+    report_problem: str | None = None  # why the folder has no report.html, though one was wanted
 
 
 class Interrupted(KeyboardInterrupt):
@@ -53,11 +53,13 @@ def run(
     overwrite: bool = False,
     ca_file: str | os.PathLike[str] | None = None,
     metrics: bool = False,
+    report: bool = True,
 ) -> Result:
     """Runs a scenario to its end, and returns its folder and verdict. It prints nothing.
 
     `broker` is "auto", "embedded", "mosquitto", or an mqtt:// or mqtts:// address. `out` defaults to a new
     folder in runs/. With `metrics`, each process serves its own, and targets.json lists them.
+    Without `report`, no report.html is written.
     Bad input raises InputError; a run that collapses or fails is a result like any other.
     """
     loaded = load_scenario(scenario, None if seed is None else {"seed": seed})
@@ -70,6 +72,7 @@ def run(
         overwrite=overwrite,
         ca_file=ca_file,
         metrics=metrics,
+        report=report,
     )
 
 
@@ -83,6 +86,7 @@ def run_watched(
     overwrite: bool,
     ca_file: str | os.PathLike[str] | None,
     metrics: bool,
+    report: bool,
 ) -> Result:
     if mode not in get_args(Mode):
         raise InputError(f"unknown mode {mode!r}: {suggest(mode, get_args(Mode))}")
@@ -110,6 +114,8 @@ def run_watched(
 
     def work_and_report() -> Result:
         summary = work()
+        if not report:
+            return Result(folder, summary)
         from ..reports.writing import report_after_run  # only now, so that it cannot delay the first tick
 
         if problem := report_after_run(folder, scenario.spec.case):
