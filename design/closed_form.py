@@ -9,7 +9,7 @@ from .margins import TickLoop
 from .system import System
 
 _FASTEST_PER_S = 10.0  # beyond it the ramp limits set the pace anyway
-_OF_STEP_LIMIT = 0.35  # the share of the largest stable step that is used
+_OF_STEP_LIMIT = 0.35  # the fraction of the largest stable step that is used
 _DELAY_PRODUCT = 1.2  # a·delay·degree; more is stable but slower, as each agent then mostly hears its own past
 _HALVINGS = 6
 

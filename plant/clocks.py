@@ -3,16 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import Protocol
 
+from ..wire.connection import Connection
 from ..wire.messages import Measurement, Tick
-from ..wire.topics import COORDINATOR, SWITCHBOARD, agent_name
-from .records import Outcome
-
-if TYPE_CHECKING:
-    from .process import PlantProcess
+from ..wire.topics import COORDINATOR, SWITCHBOARD, Topics, agent_name
+from .membership import Membership
+from .notices import Observer, Outcome
+from .plant import Plant
 
 _RESEND_S = 0.5
 _BACKLOG = 8  # unanswered measurements, beyond which an agent is only probed
@@ -20,8 +20,26 @@ _PROBE_S = 0.1
 OUTAGE_S = 1.25  # with no message from anybody, not even a heartbeat
 
 
+class Host(Protocol):
+    """What a clock needs of the plant's process."""
+
+    plant: Plant
+    topics: Topics
+    connection: Connection
+    membership: Membership
+    observer: Observer
+    outcome: Outcome | None
+    heard_at: float  # when a message last came, from anybody
+
+    def end(self, outcome: Outcome) -> None: ...
+
+    def notice(self, kind: str, text: str, **details: object) -> None: ...
+
+    def soon(self, action: Callable[[], None], delay_s: float = 0.0) -> None: ...
+
+
 class Clock(ABC):
-    def __init__(self, process: "PlantProcess") -> None:
+    def __init__(self, process: Host) -> None:
         self.process, self.plant = process, process.plant
         self.measurements: dict[int, Measurement] = {}
         self.missing: set[int] = set()
@@ -69,7 +87,7 @@ class Clock(ABC):
 class Lockstep(Clock):
     """The next tick starts when every agent has answered. A tick that takes `stall_s` ends the run."""
 
-    def __init__(self, process: "PlantProcess", stall_s: float) -> None:
+    def __init__(self, process: Host, stall_s: float) -> None:
         super().__init__(process)
         self._stall_s = stall_s
         self._sent_at = self._watched_at = monotonic()
@@ -117,7 +135,7 @@ class Lockstep(Clock):
             self._fail(f"{self._culprit(now)} did not answer for {self._stall_s:g} s (control.stall_s)")
         elif now - self._sent_at > _RESEND_S:
             self._sent_at = now
-            # A new switchboard needs every share of the tick, even from agents that the old one had served.
+            # A new switchboard needs every bulletin of the tick, even from agents that the old one had served.
             self.publish(self.measurements if self._replaced_tick == self.plant.tick else self.missing)
 
     def _culprit(self, now: float) -> str:
@@ -135,7 +153,7 @@ class Lockstep(Clock):
 class RealTime(Clock):
     """Tick k is due k steps after the first, whatever happened between, so no drift builds up."""
 
-    def __init__(self, process: "PlantProcess") -> None:
+    def __init__(self, process: Host) -> None:
         super().__init__(process)
         buses = self.plant.spec.nominal_mva
         self._step_s = self.plant.spec.step_s

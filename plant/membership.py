@@ -10,8 +10,10 @@ from ..wire.errors import BadMessageError
 from ..wire.messages import Command, Dismiss, Hello, Reply, Welcome
 from ..wire.topics import SWITCHBOARD, Topics, agent_name
 from .heartbeats import Heartbeats
+from .notices import Notice
 from .plant import Plant
-from .records import Event, Notice, RefusedError
+from .records import RefusedError
+from .state import Event
 
 ParseEvent = Callable[[Mapping[str, Any], float], Event]  # from a table and a time; raises RefusedError
 

@@ -14,8 +14,10 @@ from ..wire.messages import MAX_MAGNITUDE, Command, Failure, Hello, Message, Set
 from ..wire.topics import PLANT, Topics
 from .clocks import OUTAGE_S, Clock, Lockstep, RealTime
 from .membership import Membership, ParseEvent
+from .notices import Notice, Observer, Outcome
 from .plant import Plant
-from .records import CollapseError, Event, Notice, Observer, Outcome, PlantSpec
+from .records import CollapseError, PlantSpec
+from .state import Event
 
 _WATCH_S = 0.1
 _REMIND_S = 5.0

@@ -1,18 +1,15 @@
 """What the plant is given, and what it hands on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from ..grid.arrays import Bools, Complexes, Ints
 from ..grid.case import Case
 from ..grid.network import Network
 from ..wire.graph import Part, parts_by_island
 from ..wire.messages import LinkState, Wiring
-
-if TYPE_CHECKING:
-    from .state import State
 
 
 class RefusedError(Exception):
@@ -21,14 +18,6 @@ class RefusedError(Exception):
 
 class CollapseError(Exception):
     """The network has no solution."""
-
-
-class Event(Protocol):
-    @property
-    def at_s(self) -> float: ...
-
-    def apply(self, state: "State") -> None:
-        """Changes the state, or raises RefusedError."""
 
 
 class Profile(Protocol):
@@ -50,6 +39,7 @@ class PlantSpec:
     constant_impedance: bool
     watchdog_s: float
     profile: Profile | None = None
+    model: str = "phasor"  # of the physics
 
     def tick_at(self, time_s: float) -> int:
         return round(time_s / self.step_s)
@@ -67,6 +57,10 @@ class Layout:
     online: Bools
     nominal_mva: Complexes
     wiring: Wiring
+
+    @cached_property
+    def online_buses(self) -> list[int]:
+        return [bus for bus, online in zip(self.buses, self.online, strict=True) if online]
 
     @cached_property
     def sources(self) -> Ints:
@@ -96,29 +90,3 @@ class Row(NamedTuple):
     voltage_pu: list[float]
     frequency_hz: list[float]
     solve_s: float
-
-
-@dataclass(frozen=True)
-class Notice:
-    """Something that was injected or noticed."""
-
-    tick: int
-    kind: str
-    text: str
-    details: Mapping[str, object] = field(default_factory=dict)
-    event: Event | None = None
-    origin: Literal["scripted", "injected", "noticed"] = "noticed"
-
-
-class Outcome(NamedTuple):
-    status: Literal["completed", "collapsed", "interrupted", "failed"]
-    reason: str = ""
-
-
-class Observer(Protocol):
-    """Where the results go. It is called in the plant's own process, so no outage can leave a hole."""
-
-    def notice(self, notice: Notice) -> None: ...
-
-    def row(self, row: Row, latency_s: float, late: bool) -> None:
-        """`latency_s` runs from the tick's start to its last setpoint; it is NaN if one never came."""

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Literal
 
-from .records import Event, Notice, RefusedError
-from .state import State
+from .notices import Notice
+from .records import RefusedError
+from .state import Event, State
 
 
 class Schedule:

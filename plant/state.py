@@ -1,7 +1,7 @@
 """All that events change: loads, breakers, ratings, link faults, and which agents run."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -28,9 +28,9 @@ class State:
         self.unsynchronised: list[int] = []  # plugged at this tick, in that order
         self.demand_changed = True
         self._tripped: set[int] = set()  # by the watchdog, so they rejoin with their agent
-        self._nominal = dict(spec.nominal_mva)
-        self._load = spec.case.load_pu.copy()
-        self._network = Network.of(spec.case)
+        self.nominal_mva = dict(spec.nominal_mva)
+        self.load_pu = spec.case.load_pu.copy()
+        self.network = Network.of(spec.case)
         self._layout: Layout | None = None
         self._revision = 0
 
@@ -38,42 +38,29 @@ class State:
     def layout(self) -> Layout:
         """The same object until something in it changes."""
         if self._layout is None:
-            buses, node_of = tuple(self._nominal), self.spec.case.node_of
+            buses, node_of = tuple(self.nominal_mva), self.spec.case.node_of
             islands: dict[int, list[int]] = {}
             for bus in buses:
                 if bus in self.online:
-                    islands.setdefault(self._network.island[node_of[bus]], []).append(bus)
+                    islands.setdefault(self.network.island[node_of[bus]], []).append(bus)
             active = tuple(bus for bus in buses if bus in self.online and bus not in self.agentless)
             self._revision += 1
             wiring = Wiring(self._revision, tuple(self.links.values()), tuple(map(tuple, islands.values())), active)
             online = np.array([bus in self.online for bus in buses])
-            self._layout = Layout(self._network, buses, online, np.array(list(self._nominal.values())), wiring)
+            self._layout = Layout(self.network, buses, online, np.array(list(self.nominal_mva.values())), wiring)
         return self._layout
 
     def demand(self) -> Demand:
         spec = self.spec
-        load, generation = self._load, spec.case.generation_pu
+        load, generation = self.load_pu, spec.case.generation_pu
         if spec.profile:
             more_load, more_generation = spec.profile.at(spec.time_of(self.tick))
             load, generation = load + more_load, generation + more_generation
         return Demand.of(load, generation, constant_impedance=spec.constant_impedance)
 
-    def add_load(self, bus: int, power_mva: complex) -> None:
-        self._load[self.spec.case.node_of[bus]] += power_mva / self.spec.case.base_mva
-        self.demand_changed = True
-
-    def switch_line(self, a: int, b: int, *, close: bool, circuit: int | None) -> None:
-        lines = self.spec.case.lines_between(a, b)
-        lines = lines if circuit is None else [lines[circuit - 1]]
-        closed = self._network.closed.copy()
-        if (closed[lines] == close).all():
-            raise RefusedError(f"line {a}-{b} is already {'closed' if close else 'open'}")
-        closed[lines] = close
-        self._network, self._layout = Network(self.spec.case, closed), None
-
-    def set_nominal(self, bus: int, p_mw: float | None, q_mvar: float | None) -> None:
-        old = self._nominal[bus]
-        self._nominal[bus], self._layout = complex(p_mw or old.real, q_mvar or old.imag), None
+    def changed(self) -> None:
+        """Says that the breakers, the ratings or the links are no longer those of the last `layout`."""
+        self._layout = None
 
     def unplug(self, bus: int) -> None:
         if bus not in self.online and bus not in self._tripped:
@@ -137,3 +124,11 @@ class State:
         self.unsynchronised = [other for other in self.unsynchronised if other != bus]
         self.trip_at.pop(bus, None)
         self._layout = None
+
+
+class Event(Protocol):
+    @property
+    def at_s(self) -> float: ...
+
+    def apply(self, state: State) -> None:
+        """Changes the state, or raises RefusedError."""

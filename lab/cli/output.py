@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..folder.names import REPORT
 from ..folder.summary import Summary
 from ..scenario.reading import Scenario
 from ..verdict.words import findings, headline, remarks, settling_words
@@ -69,5 +70,5 @@ def show_verdict(summary: Summary, folder: Path) -> None:
             f"latency {timing.latency_p50_ms:.2f} ms median, {timing.latency_p99_ms:.2f} ms 99th percentile"
         )
     out.print(f"Results are in {folder}")
-    if (folder / "report.html").is_file():
-        out.print(f"The report is {folder / 'report.html'}")
+    if (folder / REPORT).is_file():
+        out.print(f"The report is {folder / REPORT}")

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...grid.arrays import Bools, Floats
 from ..errors import InputError
+from .columns import QUANTITIES, Columns
+from .names import TRACE
 from .reader import Folder, Record, read_record
 from .summary import Summary
 
@@ -16,7 +19,8 @@ from .summary import Summary
 class Run:
     """The first axis of each array is the tick. The second follows `inverters`, `buses` or `lines`.
 
-    `run["p_mw_1"]` is a column of trace.csv.
+    `run["p_mw_1"]` is a column of trace.csv. Each quantity of the trace is also an attribute, such as `run.p_mw` or
+    `run.v_pu`, which is NaN if the run did not record it.
     """
 
     summary: Summary
@@ -39,31 +43,23 @@ class Run:
         return self.table[:, 0]
 
     @property
-    def p_mw(self) -> Floats:
-        return self._of_inverters(0)
-
-    @property
-    def q_mvar(self) -> Floats:
-        return self._of_inverters(1)
-
-    @property
-    def f_hz(self) -> Floats:
-        return self._of_inverters(2)
-
-    @property
     def online(self) -> Bools:
-        return self._of_inverters(3) > 0
+        return self.table[:, self._places["online"]] > 0
 
-    @property
-    def v_pu(self) -> Floats:
-        return self.table[:, 1 + 4 * len(self.inverters) :: 2]
+    def __getattr__(self, name: str) -> Floats:
+        quantity = next((each for each in QUANTITIES if each.name == name), None)
+        if quantity is None:
+            raise AttributeError(f"a Run has no attribute {name!r}")
+        if name in self._places:
+            return self.table[:, self._places[name]]
+        return np.full((len(self.table), len(self.inverters if quantity.of == "inverter" else self.buses)), np.nan)
 
-    @property
-    def theta_deg(self) -> Floats:
-        return self.table[:, 2 + 4 * len(self.inverters) :: 2]
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(each.name for each in QUANTITIES)]
 
-    def _of_inverters(self, place: int) -> Floats:
-        return self.table[:, 1 + place : 1 + 4 * len(self.inverters) : 4]
+    @cached_property
+    def _places(self) -> dict[str, slice]:
+        return Columns.of_stored(self.columns, self.inverters, self.buses).places
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with the columns of trace.csv, then `p_share_<bus>` and `q_share_<bus>`."""
@@ -80,8 +76,8 @@ def load_run(folder: Folder) -> Run:
     record = read_record(folder)
     parts = list(pieces(record))
     if not parts and record.summary.timing.ticks:
-        raise InputError(f"{record.folder / 'trace.csv'}: it is missing or empty: restore it, or repeat the run")
-    parts = parts or [_run(record, np.empty((0, len(record.columns))), np.nan, np.nan)]
+        raise InputError(f"{record.folder / TRACE}: it is missing or empty: restore it, or repeat the run")
+    parts = parts or [_run(record, np.empty((0, len(record.columns.titles))), np.nan, np.nan)]
     arrays = [np.vstack([getattr(x, name) for x in parts]) for name in ("table", "p_share", "q_share", "angle_deg")]
     first = parts[0]
     return Run(first.summary, first.inverters, first.buses, first.lines, first.columns, *arrays)
@@ -92,7 +88,7 @@ def pieces(record: Record) -> Iterator[Run]:
     changes = record.changes()
     coming = next(changes, None)
     nominal, closed = np.full((len(record.inverters), 2), np.nan), np.full(len(record.case.branches), np.nan)
-    for table in record.chunks("trace.csv", record.columns):
+    for table in record.chunks(TRACE, record.columns.titles):
         ticks, row = np.rint(table[:, 0] / record.step_s), 0
         nominals, closeds = np.empty((len(table), *nominal.shape)), np.empty((len(table), len(closed)))
         while coming and coming[0] <= ticks[-1]:
@@ -110,14 +106,16 @@ def pieces(record: Record) -> Iterator[Run]:
 
 def _run(record: Record, table: Floats, nominal: Floats | float, closed: Floats | float) -> Run:
     """`closed` is 1 for a closed line, and else NaN."""
-    case, count = record.case, len(record.inverters)
-    inverters = table[:, 1 : 1 + 4 * count].reshape(len(table), count, 4)
-    shares = np.where(inverters[..., 3:] > 0, inverters[..., :2] / nominal, np.nan)
+    case, places = record.case, record.columns.places
+    p_mw, q_mvar, online, v_pu, theta_deg = (
+        table[:, places[name]] for name in ("p_mw", "q_mvar", "online", "v_pu", "theta_deg")
+    )
+    shares = np.where(online[..., None] > 0, np.stack([p_mw, q_mvar], axis=-1) / nominal, np.nan)
     lines = tuple((branch.from_bus, branch.to_bus) for branch in case.branches)
-    place = {bus: 1 + 4 * count + 2 * index for index, bus in enumerate(case.node_of)}
+    place = {bus: index for index, bus in enumerate(case.node_of)}
     a, b = (np.array([place[line[end]] for line in lines], dtype=np.intp) for end in (0, 1))
-    angle_deg = table[:, a + 1] - table[:, b + 1] - np.degrees(case.shift_rad)
+    angle_deg = theta_deg[:, a] - theta_deg[:, b] - np.degrees(case.shift_rad)
     angle_deg -= 360 * np.rint(angle_deg / 360)
-    angle_deg = np.where((table[:, a] > 0) & (table[:, b] > 0), angle_deg * closed, np.nan)
-    names = record.inverters, tuple(place), lines, tuple(record.columns)
+    angle_deg = np.where((v_pu[:, a] > 0) & (v_pu[:, b] > 0), angle_deg * closed, np.nan)
+    names = record.inverters, tuple(place), lines, tuple(record.columns.titles)
     return Run(record.summary, *names, table, shares[..., 0], shares[..., 1], angle_deg)

@@ -34,10 +34,6 @@ class Block:
             layouts[0], ticks[0], time_s, output_mva, np.array(frequencies), np.array(angles), voltage, voltage_pu
         )
 
-    @property
-    def online_buses(self) -> list[int]:
-        return [bus for bus, online in zip(self.layout.buses, self.layout.online, strict=True) if online]
-
     def shares(self) -> tuple[Floats, Floats]:
         nominal = self.layout.nominal_mva[self.layout.online]
         return self.output_mva.real / nominal.real, self.output_mva.imag / nominal.imag

@@ -9,12 +9,9 @@ import time
 from pathlib import Path
 
 from ..errors import InputError
+from .names import EVENTS, OWN_FILES, SCENARIO, past_of
 
 ENDLESS_FILE_BYTES = 64 << 20  # a run without end keeps this much of each file, and as much again of its past
-OWN_FILES = (
-    *("scenario.toml", "summary.json", "report.html", "live.json", "targets.json"),
-    *("trace.csv", "trace.1.csv", "timing.csv", "timing.1.csv", "events.jsonl", "events.1.jsonl"),
-)
 
 
 def prepare_folder(
@@ -34,7 +31,7 @@ def prepare_folder(
         if is_running(folder):
             raise InputError(f"{folder}: a run is still writing to it: stop that first, or choose another --out")
         for each in found:
-            if each != "scenario.toml":  # which may be the one to run; it is replaced once that has been read
+            if each != SCENARIO:  # which may be the one to run; it is replaced once that has been read
                 (folder / each).unlink()
     except OSError as error:
         raise InputError(f"{folder}: cannot write a run there ({error.strerror}): choose another --out") from None
@@ -51,7 +48,7 @@ def _new_folder(under: Path, name: str) -> Path:
 
 
 def is_running(folder: Path) -> bool:
-    with contextlib.suppress(FileNotFoundError), open(folder / "events.jsonl", "rb") as file:
+    with contextlib.suppress(FileNotFoundError), open(folder / EVENTS, "rb") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -83,7 +80,7 @@ class Appender:
         data = text.encode()
         if self._rotate and self._size > len(self._header) and self._size + len(data) > ENDLESS_FILE_BYTES:
             self._file.close()
-            self._path.replace(self._path.with_suffix(f".1{self._path.suffix}"))
+            self._path.replace(self._path.with_name(past_of(self._path.name)))
             self._open()
         try:
             written = 0

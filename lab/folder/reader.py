@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,25 +15,19 @@ from ...grid.arrays import Floats
 from ...grid.case import Case
 from ..errors import InputError
 from ..scenario.cases import read_case
+from ..scenario.events import EVENT_TYPES
 from ..scenario.source import parse_toml, read_source
 from ..scenario.tables import Communication, Control, Grid, Inverter, Top
 from ..scenario.validate import Problems
+from .columns import Columns
+from .names import EVENTS, SCENARIO, TRACE, past_of
 from .summary import Summary, read_summary
-from .trace import trace_columns
 
 Folder = str | os.PathLike[str]
 Change = tuple[int, dict[str, Any]]  # a tick, and the keys of a `state` line; None stands for "not known"
 
 _CHUNK_BYTES = 2 << 20
-_CUTS = {"link_down", "link_up", "partition", "heal"}
-_CHANGED_BY = {
-    "nominal": {"set_nominal"},
-    "open_lines": {"line_open", "line_close"},
-    "links_down": _CUTS,
-    "links_impaired": {"link_impair"},
-    "links_falsified": {"false_data"},
-    "without_agent": {"agent_kill", "agent_restart"},
-}
+_STATE_KEYS = {kind.changes for kind in EVENT_TYPES.values() if kind.changes}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,17 +42,21 @@ class Record:
     links: tuple[tuple[int, int], ...]
     start: dict[str, Any]  # the state where the kept events begin, as far as the scenario tells it
 
-    @property
-    def columns(self) -> list[str]:
-        return trace_columns(self.inverters, self.case.node_of)
+    @cached_property
+    def columns(self) -> Columns:
+        header: list[str] = []
+        for path in _parts(self.folder, TRACE):
+            with open(path, encoding="ascii", errors="replace") as file:
+                header = header or file.readline().rstrip().split(",")
+        return Columns.of_stored(header, self.inverters, list(self.case.node_of))
 
     def changes(self) -> Iterator[Change]:
         """In order of time. The first has every key."""
         lines = _events(self.folder)
         first = next(lines, None)
-        tick = 0 if first is None or not (self.folder / "events.1.jsonl").exists() else first["tick"]
+        tick = 0 if first is None or not (self.folder / past_of(EVENTS)).exists() else first["tick"]
         if tick:
-            yield 0, dict.fromkeys(_CHANGED_BY)
+            yield 0, dict.fromkeys(_STATE_KEYS)
         yield tick, self.start
         for line in itertools.chain([first] if first else [], lines):
             if line["type"] == "state":
@@ -88,7 +87,7 @@ class Record:
 def read_record(folder: Folder, case: Case | None = None) -> Record:
     """`case` spares reading the network again."""
     folder, problems = Path(folder), Problems()
-    summary, path = read_summary(folder), folder / "scenario.toml"
+    summary, path = read_summary(folder), folder / SCENARIO
     try:
         values = parse_toml(read_source(path))
     except InputError as error:
@@ -104,26 +103,26 @@ def read_record(folder: Folder, case: Case | None = None) -> Record:
         raise InputError(*(f"{path}: {problem}" for problem in problems.found))
     links = network.links or ()
     impaired = network.delay_s or network.jitter_s or network.loss or network.duplicate
-    start: dict[str, Any] = {key: [] for key in _CHANGED_BY} | {
+    start: dict[str, Any] = {key: [] for key in _STATE_KEYS} | {
         "nominal": {str(bus): each for bus, each in nominal.items()},
         "open_lines": np.flatnonzero(~case.closed).tolist(),
         "links_impaired": [pair for a, b in links for pair in ([a, b], [b, a])] if impaired else [],
     }
-    if (folder / "events.1.jsonl").exists() and (first := next(_events(folder), None)) and first["tick"]:
+    if (folder / past_of(EVENTS)).exists() and (first := next(_events(folder), None)) and first["tick"]:
         # The lines that told of earlier changes have rotated away.
         past = {each["type"] for each in values.get("event", ()) if round(each["at_s"] / top.step_s) <= first["tick"]}
         past |= {"set_nominal"} if values.get("tertiary", {}).get("enabled") else set()
-        start |= {key: None for key, types in _CHANGED_BY.items() if types & past}
+        start |= {kind.changes: None for name, kind in EVENT_TYPES.items() if kind.changes and name in past}
     return Record(folder, summary, case, top.step_s, grid.frequency_hz, control.law, tuple(nominal), links, start)
 
 
 def _parts(folder: Path, name: str) -> list[Path]:
     """An endless run has its past in a second file."""
-    return [path for path in (folder / name.replace(".", ".1."), folder / name) if path.exists()]
+    return [path for path in (folder / past_of(name), folder / name) if path.exists()]
 
 
 def _events(folder: Path) -> Iterator[dict[str, Any]]:
-    for path in _parts(folder, "events.jsonl"):
+    for path in _parts(folder, EVENTS):
         with open(path, "rb") as file:
             for number, text in enumerate(file, 1):
                 try:

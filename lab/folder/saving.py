@@ -7,7 +7,7 @@ import tomlkit
 from ..scenario.events import Event
 from ..scenario.paths import rewrite_paths
 from ..scenario.reading import Scenario
-from .files import OWN_FILES
+from .names import OWN_FILES, SCENARIO
 
 
 def save_scenario(scenario: Scenario, folder: Path) -> Path:
@@ -30,7 +30,7 @@ def save_scenario(scenario: Scenario, folder: Path) -> Path:
     rewrite_paths(tables, copy)
     draft = folder / ".scenario.toml"
     draft.write_text(tomlkit.dumps(tables), encoding="utf-8")
-    return draft.replace(folder / "scenario.toml")
+    return draft.replace(folder / SCENARIO)
 
 
 def event_text(event: Event, comment: str) -> str:

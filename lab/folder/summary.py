@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..errors import InputError
+from .names import SUMMARY
 
 SHARING_TOLERANCE = 0.01
 FREQUENCY_TOLERANCE_HZ = 1e-3
@@ -111,11 +112,11 @@ class Summary(_Record):
 def write_summary(summary: Summary, folder: Path) -> None:
     draft = folder / ".summary.json"
     draft.write_text(summary.model_dump_json(indent=2, exclude=None if summary.reason else {"reason"}) + "\n", "utf-8")
-    os.replace(draft, folder / "summary.json")
+    os.replace(draft, folder / SUMMARY)
 
 
 def read_summary(folder: Path) -> Summary:
-    path = folder / "summary.json"
+    path = folder / SUMMARY
     try:
         return Summary.model_validate_json(path.read_bytes())
     except OSError as error:

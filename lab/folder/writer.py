@@ -9,10 +9,11 @@ from typing import Any
 from ...plant.records import Layout, PlantSpec
 from .block import Block
 from .files import Appender
+from .names import EVENTS, RESERVE, SCENARIO, TIMING, TIMING_COLUMNS, TRACE
 from .summary import Summary, write_summary
 from .trace import TraceFormat
 
-_RESERVE_BYTES = 64 << 10  # given back at the end, so that the summary fits on a full disk
+_RESERVE_BYTES = 64 << 10
 
 
 class RunFiles:
@@ -21,16 +22,16 @@ class RunFiles:
         self._format = TraceFormat(spec)
         self._state: dict[str, Any] = {}
         self._layout: Layout | None = None
-        self._reserve = folder / ".reserve"
+        self._reserve = folder / RESERVE
         with contextlib.ExitStack() as stack:
 
             def open_(name: str, header: str = "", *, rotate: bool = spec.last_tick is None) -> Appender:
                 return stack.enter_context(contextlib.closing(Appender(folder / name, header, rotate=rotate)))
 
-            self._events = open_("events.jsonl")
-            self._trace = open_("trace.csv", self._format.header)
-            self._timing = open_("timing.csv", "t_s,latency_ms,late\n")
-            self.scenario = open_("scenario.toml", rotate=False)
+            self._events = open_(EVENTS)
+            self._trace = open_(TRACE, self._format.header)
+            self._timing = open_(TIMING, ",".join(TIMING_COLUMNS) + "\n")
+            self.scenario = open_(SCENARIO, rotate=False)
             stack.callback(self._reserve.unlink, missing_ok=True)
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
             self._open = stack.pop_all()

@@ -5,9 +5,12 @@ from collections.abc import Container, Iterable, Iterator
 
 import numpy as np
 
+from ...grid.arrays import Ints
 from ...grid.case import Case
+from ...plant.records import PlantSpec
 from ...wire.metrics import Family, Metric, counter, gauge
 from ..folder.block import Block
+from ..folder.columns import QUANTITIES
 from ..folder.summary import SHARING_TOLERANCE
 from ..scenario.events import EVENT_TYPES
 from ..scenario.reading import Scenario
@@ -28,8 +31,8 @@ def plant_metrics(scenario: Scenario, recorder: Recorder, agentless: Container[i
         yield gauge("run_time_seconds", "The time of the last tick.", block.time_s[-1])
         met = recorder.judge.objectives()
         yield _by("objective", "objective_met", "1 if it would be met, were the run to end now.", met, met.values())
-        yield from _inverters(block, agentless)
-        yield from _network(block)
+        yield from _inverters(scenario.spec, block, agentless)
+        yield from _network(scenario.spec, block)
 
 
 def _limits(scenario: Scenario) -> Iterator[Metric]:
@@ -54,14 +57,18 @@ def _totals(recorder: Recorder) -> Iterator[Metric]:
     yield Family("counter", "events", "Events that took effect, and faults that were noticed.", ("type",), events)
 
 
-def _inverters(block: Block, agentless: Container[int]) -> Iterator[Metric]:
-    layout, buses, output = block.layout, block.online_buses, 1e6 * block.output_mva[-1]
+def _gauges(spec: PlantSpec, block: Block, of: str, buses: list[int], columns: slice | Ints) -> Iterator[Metric]:
+    for quantity in QUANTITIES:
+        if quantity.of == of and (shown := quantity.gauge) and quantity.recorded(spec):
+            yield _by("bus", shown.name, shown.help, buses, shown.scale * quantity.values(block)[-1, columns])
+
+
+def _inverters(spec: PlantSpec, block: Block, agentless: Container[int]) -> Iterator[Metric]:
+    layout, buses = block.layout, block.layout.online_buses
     up = [bus not in agentless for bus in layout.buses]
     yield _by("bus", "inverter_online", "1 while the inverter is connected.", layout.buses, layout.online)
     yield _by("bus", "inverter_agent_up", "0 while its agent is killed or lost.", layout.buses, up)
-    yield _by("bus", "inverter_active_power_watts", "Active output.", buses, output.real)
-    yield _by("bus", "inverter_reactive_power_vars", "Reactive output.", buses, output.imag)
-    yield _by("bus", "inverter_frequency_hertz", "Commanded frequency.", buses, block.frequency_hz[-1])
+    yield from _gauges(spec, block, "inverter", buses, slice(None))
     p, q = (shares[-1] for shares in block.shares())
     yield _by("bus", "inverter_active_share_ratio", "P/P*.", buses, p)
     yield _by("bus", "inverter_reactive_share_ratio", "Q/Q*.", buses, q)
@@ -71,7 +78,7 @@ def _inverters(block: Block, agentless: Container[int]) -> Iterator[Metric]:
         yield _by("power", "sharing_error_ratio", text, ("active", "reactive"), (np.ptp(p), np.ptp(q)))
 
 
-def _network(block: Block) -> Iterator[Metric]:
+def _network(spec: PlantSpec, block: Block) -> Iterator[Metric]:
     layout, voltage, voltage_pu = block.layout, block.voltage[-1], block.voltage_pu[-1]
     network, case, live = layout.network, layout.network.case, layout.live
     yield gauge("dark_buses", "Buses with no path to an inverter.", len(layout.dark_buses))
@@ -80,7 +87,7 @@ def _network(block: Block) -> Iterator[Metric]:
     loss_w = 1e6 * case.base_mva * (voltage * (network.admittance @ voltage).conj()).real.sum()
     yield gauge("losses_watts", "Active power lost in lines, transformers and shunts.", loss_w)
     nodes = np.flatnonzero(live) if case.size <= MOST_SERIES else layout.sources
-    yield _by("bus", "bus_voltage_ratio", "Voltage, in p.u.", [case.node_buses[i] for i in nodes], voltage_pu[nodes])
+    yield from _gauges(spec, block, "bus", [case.node_buses[i] for i in nodes], nodes)
     ends = voltage_pu[live].min(), voltage_pu[live].max()
     yield _by("side", "voltage_extreme_ratio", "The lowest and highest live voltage, in p.u.", ("lower", "upper"), ends)
     angles = network.branch_angles(voltage)

@@ -25,7 +25,7 @@ class Progress(NamedTuple):
     def of(cls, block: Block, late_ticks: int) -> "Progress":
         columns = *block.shares(), block.frequency_hz, block.voltage_pu[:, block.layout.sources]
         rows = np.array([column[-1] for column in columns]).T.tolist()
-        online = tuple(InverterStatus(bus, *row) for bus, row in zip(block.online_buses, rows, strict=True))
+        online = tuple(InverterStatus(bus, *row) for bus, row in zip(block.layout.online_buses, rows, strict=True))
         return cls(float(block.time_s[-1]), late_ticks, online)
 
 

@@ -5,12 +5,14 @@ from pathlib import Path
 from time import monotonic
 from typing import Literal
 
-from ...plant.records import Notice, Outcome, Row
+from ...plant.notices import Notice, Outcome
+from ...plant.records import Row
 from ..folder.block import Block
 from ..folder.saving import event_text
 from ..folder.summary import Mode, Origin, Summary
 from ..folder.writer import RunFiles
-from ..scenario.events import AgentKill, AgentRestart, Event
+from ..scenario.events import Event
+from ..scenario.events.agents import AgentKill, AgentRestart
 from ..scenario.reading import Scenario
 from ..verdict.judge import Judge
 from .counters import Counters

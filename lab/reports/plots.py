@@ -8,6 +8,8 @@ import numpy as np
 
 from ...grid.arrays import Floats
 from ..folder.arrays import Run, pieces
+from ..folder.columns import QUANTITIES
+from ..folder.names import TIMING, TIMING_COLUMNS, TRACE
 from ..folder.reader import Record
 from ..folder.summary import SHARING_TOLERANCE
 from .chart import Chart, Series, style
@@ -22,11 +24,11 @@ _MOST_COLOURED = 2 * len(PALETTE)
 _PANELS = {  # title, axis, and what each series is of
     "active_shares": ("Active shares", "P / P*", "inverter"),
     "reactive_shares": ("Reactive shares", "Q / Q*", "inverter"),
-    "frequency": ("Frequency", "Frequency (Hz)", "inverter"),
-    "voltages": ("Bus voltages", "Voltage (p.u.)", "bus"),
+    **{x.panel.name: (x.panel.title, x.panel.axis, x.of) for x in QUANTITIES if x.panel},
     "angles": ("Branch angles", "Angle (°)", "line"),
 }
-PAPER_FIGURES = tuple(_PANELS)
+PAPER_FIGURES = ("active_shares", "reactive_shares", "frequency", "voltages", "angles")
+FIGURES = tuple(dict.fromkeys([*PAPER_FIGURES, *_PANELS]))
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,9 @@ def overlay_plots(records: Sequence[Record], labels: Sequence[str]) -> Plots:
 
 
 def _values(run: Run) -> dict[str, Floats]:
-    voltages = np.where(run.v_pu > 0, run.v_pu, np.nan)  # a dark bus is not judged
-    return dict(zip(_PANELS, (run.p_share, run.q_share, run.f_hz, voltages, run.angle_deg), strict=True))
+    values = {"active_shares": run.p_share, "reactive_shares": run.q_share, "angles": run.angle_deg}
+    live = {"inverter": run.online, "bus": run.v_pu > 0}  # what is offline or dark is not judged, and not drawn
+    return values | {x.panel.name: np.where(live[x.of], getattr(run, x.name), np.nan) for x in QUANTITIES if x.panel}
 
 
 def _spread(values: Floats) -> Floats:
@@ -90,13 +93,14 @@ def _spread(values: Floats) -> Floats:
 
 
 def _time_plots(record: Record, *, overlaid: bool, coloured: Sequence[int]) -> Plots:
-    rows, summary = record.count_rows("trace.csv"), record.summary
+    rows, summary = record.count_rows(TRACE), record.summary
     who = {
         "inverter": [str(bus) for bus in record.inverters],
         "bus": [str(bus) for bus in record.case.node_of],
         "line": [f"{branch.from_bus}-{branch.to_bus}" for branch in record.case.branches],
     }
-    kinds = {name: kind for name, (_, _, kind) in _PANELS.items() if who[kind]}
+    absent = {x.panel.name for x in QUANTITIES if x.panel and x not in record.columns.quantities}
+    kinds = {name: kind for name, (_, _, kind) in _PANELS.items() if who[kind] and name not in absent}
     spread = {name for name, kind in kinds.items() if overlaid or len(who[kind]) > MOST_SERIES}
     spread |= {name for name, kind in kinds.items() if kind == "inverter" and not coloured}
     thinners = {name: Thinner(rows, 3 if name in spread else len(who[kind])) for name, kind in kinds.items()}
@@ -214,9 +218,9 @@ def _events(record: Record, from_s: float) -> list[tuple[float, str, str]]:
 
 
 def _latency(record: Record, blank: Chart) -> Chart | None:
-    rows, step_ms = record.count_rows("timing.csv"), 1e3 * record.step_s
+    rows, step_ms = record.count_rows(TIMING), 1e3 * record.step_s
     thinner = Thinner(rows, 3)
-    for table in record.chunks("timing.csv", ["t_s", "latency_ms", "late"]):
+    for table in record.chunks(TIMING, TIMING_COLUMNS):
         time_s, latency_ms, late = table.T
         lost = np.where(np.isnan(latency_ms), step_ms, np.nan)
         thinner.add(time_s, np.column_stack([latency_ms, np.where(late > 0, latency_ms, np.nan), lost]))

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from ...grid.case import Case
 from ..errors import InputError
+from ..folder.names import REPORT, SCENARIO
 from ..folder.reader import Folder, Record, read_record
 from ..verdict.words import findings, headline, remarks, settling_words
 from .chart import to_plotly
 from .page import Figure, Section, page
-from .plots import ERROR_FLOOR, PAPER_FIGURES, Plots, overlay_plots, run_plots
+from .plots import ERROR_FLOOR, FIGURES, Plots, overlay_plots, run_plots
 
 _MOST_EVENTS = 500
 _MARKS = {True: "met", False: "MISSED"}
@@ -28,7 +29,7 @@ def report(runs: Folder | Sequence[Folder], out: Folder | None = None) -> Path:
     `out` defaults to report.html in the folder of one run, and to comparison.html for several.
     """
     records = read_records(runs)
-    default = records[0].folder / "report.html" if len(records) == 1 else Path("comparison.html")
+    default = records[0].folder / REPORT if len(records) == 1 else Path("comparison.html")
     path = default if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is an HTML file: give a name that ends in .html")
@@ -39,7 +40,7 @@ def report(runs: Folder | Sequence[Folder], out: Folder | None = None) -> Path:
 def report_after_run(folder: Path, case: Case) -> str | None:
     """Returns what went wrong, if anything did. No fault in a report may cost the user the run."""
     try:
-        _write(folder / "report.html", _single(read_record(folder, case)))
+        _write(folder / REPORT, _single(read_record(folder, case)))
     except Exception as error:
         why = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return f"no report was written ({why}). To try again: droopless report {shlex.quote(str(folder))}"
@@ -83,7 +84,7 @@ def _figures(plots: Plots, *names: str) -> list[Figure]:
 
 def _single(record: Record) -> str:
     plots, summary = run_plots(record), record.summary
-    traces, timing = _figures(plots, *PAPER_FIGURES, "sharing_error", "frequency_detail"), summary.timing
+    traces, timing = _figures(plots, *FIGURES, "sharing_error", "frequency_detail"), summary.timing
     sections = [
         *_verdict(record, "Verdict", "Events"),
         Section("Traces", [_GUIDE] * bool(traces) + plots.notes, (), traces),
@@ -102,7 +103,7 @@ def _single(record: Record) -> str:
     sections.append(Section("Grid", [f"{size} Positions are not geographic."], figures=_figures(plots, "diagram")))
     how = f"In the run's folder: droopless run scenario.toml --mode {summary.run.mode}"
     sections.append(Section("To repeat the run", [how], _origins([record], [summary.run.scenario], "Scenario")))
-    scenario = (record.folder / "scenario.toml").read_text("utf-8", errors="replace")
+    scenario = (record.folder / SCENARIO).read_text("utf-8", errors="replace")
     sections.append(Section("scenario.toml", ["Files that it names are in the run's folder."], listing=scenario))
     return page(f"{summary.run.scenario}: droopless report", sections)
 
@@ -116,7 +117,7 @@ def _overlay(records: Sequence[Record]) -> str:
         met = record.summary.objectives
         table.append([name, record.summary.status, *(_MARKS[met[x]] if x in met else "not judged" for x in objectives)])
     guide = f"Each run has one colour, and shows its highest and its lowest value at each tick. {_GUIDE}"
-    figures = _figures(plots, *PAPER_FIGURES, "active_error", "reactive_error", "frequency_detail", "latency")
+    figures = _figures(plots, *FIGURES, "active_error", "reactive_error", "frequency_detail", "latency")
     headlines = [f"{name}: {headline(record.summary)}" for name, record in zip(names, records, strict=True)]
     sections = [Section("Verdicts", headlines, table), Section("Traces", [guide, *plots.notes], figures=figures)]
     for name, record in zip(names, records, strict=True):

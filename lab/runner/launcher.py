@@ -13,13 +13,14 @@ from time import monotonic
 from typing import Any, Literal
 
 from ...broker.servers.private import PrivateBroker
-from ...plant.records import Outcome
+from ...plant.notices import Outcome
 from ...wire.connection import Connection
 from ...wire.endpoint import Endpoint
 from ...wire.errors import BrokerError
 from ...wire.member import EXIT_KILLED
 from ...wire.topics import COORDINATOR, OPERATOR, PLANT, SWITCHBOARD, Topics, agent_name
 from ..errors import InputError
+from ..folder.names import LIVE, SCENARIO
 from ..folder.summary import Summary, read_summary
 from ..recording.progress import Progress, Remark, Watcher
 from ..recording.salvage import salvage
@@ -93,7 +94,7 @@ class Launcher:
                     task.cancel()
                 await asyncio.gather(*self._tasks, return_exceptions=True)
                 await asyncio.gather(*(child.stop() for child in self._children.values()))
-                (self._launch.folder / "live.json").unlink(missing_ok=True)
+                (self._launch.folder / LIVE).unlink(missing_ok=True)
 
     @contextlib.asynccontextmanager
     async def _broker(self) -> AsyncIterator[str]:
@@ -110,7 +111,7 @@ class Launcher:
     async def _supervise(self, broker_title: str) -> Summary:
         launch = self._launch
         self._commands[PLANT] = [
-            *("plant", str(launch.folder.absolute() / "scenario.toml"), f"--out={launch.folder.absolute()}"),
+            *("plant", str(launch.folder.absolute() / SCENARIO), f"--out={launch.folder.absolute()}"),
             *(f"--mode={launch.mode}", f"--title={launch.scenario.name}", f"--broker-title={broker_title}"),
         ]
         plant = await self._start(PLANT)  # first, since it takes the longest

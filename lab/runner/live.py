@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from ...wire.endpoint import Endpoint, parse_endpoint
 from ..errors import InputError
+from ..folder.names import LIVE, SUMMARY
 
 
 class Live(BaseModel):
@@ -21,7 +22,7 @@ class Live(BaseModel):
     def write(self, folder: Path) -> None:
         draft = folder / ".live.json"
         draft.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
-        os.replace(draft, folder / "live.json")
+        os.replace(draft, folder / LIVE)
 
 
 def find_run(folder: Path) -> tuple[Endpoint, str]:
@@ -30,9 +31,9 @@ def find_run(folder: Path) -> tuple[Endpoint, str]:
         f"{folder}: no run is going on there: name the folder of a realtime or lockstep run that has not ended"
     )
     try:
-        if (folder / "summary.json").exists():  # a launcher that was killed leaves live.json behind
+        if (folder / SUMMARY).exists():  # a launcher that was killed leaves live.json behind
             raise ended
-        live = Live.model_validate_json((folder / "live.json").read_bytes())
+        live = Live.model_validate_json((folder / LIVE).read_bytes())
         password = Path(live.password_file).read_text(encoding="utf-8") if live.password_file else None
     except PermissionError:
         raise InputError(f"{folder}: this run belongs to another user: inject as that user") from None

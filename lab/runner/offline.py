@@ -10,8 +10,9 @@ from ...agents.agent import Agent, LawError
 from ...agents.loading import LawNotLoadedError, load_law
 from ...broker.faults.coordinator import coordinate
 from ...broker.faults.switchboard import Switchboard
+from ...plant.notices import Outcome
 from ...plant.plant import Plant
-from ...plant.records import CollapseError, Outcome
+from ...plant.records import CollapseError
 from ..folder.summary import Summary
 from ..recording.progress import Watcher
 from ..recording.recorder import Recorder, disk_failure

@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...plant.notices import Outcome
 from ...plant.process import PlantProcess, Staging
-from ...plant.records import Outcome, RefusedError
+from ...plant.records import RefusedError
 from ...wire.endpoint import Endpoint
 from ...wire.errors import BrokerError
 from ...wire.metrics import Metric, connection_metrics

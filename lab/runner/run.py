@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import TypeVar, get_args
 
 from ...broker.servers.mosquitto import find_mosquitto
-from ...plant.records import Outcome
+from ...plant.notices import Outcome
 from ...wire.endpoint import parse_endpoint
 from ...wire.errors import BrokerError
 from ..errors import InputError, suggest
 from ..folder.files import prepare_folder
+from ..folder.names import TARGETS
 from ..folder.saving import save_scenario
 from ..folder.summary import Mode, Summary
 from ..gains.loading import load_scenario
@@ -98,7 +99,7 @@ def run_watched(
     folder = prepare_folder(out, scenario.name, overwrite=overwrite)
     watch(Remark("info", f"results: {folder}"))
     if metrics:
-        watch(Remark("info", f"metrics: point Prometheus's file_sd_configs at {folder / 'targets.json'}"))
+        watch(Remark("info", f"metrics: point Prometheus's file_sd_configs at {folder / TARGETS}"))
     stop = threading.Event()
 
     def work() -> Summary:

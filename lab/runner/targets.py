@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ..folder.names import TARGETS
+
 
 def target_labels(name: str) -> dict[str, str]:
     """The same in every deployment, so that one dashboard serves them all."""
@@ -28,6 +30,6 @@ def metrics_addresses(names: Iterable[str], folder: Path) -> Iterator[dict[str, 
                 held.close()
         if addresses:
             targets = [{"targets": [address], "labels": target_labels(name)} for name, address in addresses.items()]
-            stack.callback((folder / "targets.json").unlink, missing_ok=True)
-            (folder / "targets.json").write_text(json.dumps(targets, indent=2) + "\n", encoding="utf-8")
+            stack.callback((folder / TARGETS).unlink, missing_ok=True)
+            (folder / TARGETS).write_text(json.dumps(targets, indent=2) + "\n", encoding="utf-8")
         yield addresses

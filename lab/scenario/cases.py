@@ -10,7 +10,8 @@ from ...grid.errors import CaseError
 from ...grid.files import read_case_file
 from ...grid.tables import builtin_case, builtin_cases, case_from_tables
 from ..errors import suggest
-from .events import LineOpen, Names
+from .events import Names
+from .events.lines import LineOpen
 from .tables import OWN_GRID, Grid
 from .validate import Problems
 

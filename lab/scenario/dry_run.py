@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...grid.power import Demand
-from ...plant.records import Layout, Notice, PlantSpec
+from ...plant.notices import Notice
+from ...plant.records import Layout, PlantSpec
 from ...plant.schedule import Schedule
 from ...plant.state import State
 from .events import Event

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..folder.files import OWN_FILES
+from ..folder.names import OWN_FILES
 from .plan import Combination, SweepPlan
 from .worker import COLUMNS
 

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from ...grid.arrays import Floats
-from ...plant.records import Outcome
+from ...plant.notices import Outcome
 from ..folder.block import Block
 from ..folder.summary import (
     FREQUENCY_TOLERANCE_HZ,
@@ -57,7 +57,7 @@ class Judge:
         self._judge_network(block)
 
     def _judge_sharing(self, block: Block) -> None:
-        buses, errors = block.online_buses, np.full(len(block.time_s), np.inf)
+        buses, errors = block.layout.online_buses, np.full(len(block.time_s), np.inf)
         if buses:
             errors[:] = 0
             for name, shares in zip(("active_error", "reactive_error"), block.shares(), strict=True):
@@ -72,7 +72,7 @@ class Judge:
             self._unsettled_until = block.first_tick + int(unsettled[-1])
 
     def _judge_inverters(self, block: Block) -> None:
-        buses, (low, high) = block.online_buses, self._limits.voltage_pu
+        buses, (low, high) = block.layout.online_buses, self._limits.voltage_pu
         offset_hz = np.abs(block.frequency_hz - self._spec.frequency_hz)
         self._note("frequency_offset_hz", block, offset_hz, lambda _, i: f"inverter {buses[i]}")
         self._count("frequency", offset_hz > self._limits.frequency_hz + ROUNDING)
@@ -123,7 +123,7 @@ class Judge:
         if block is None:
             return None
         p, q = (shares[-1] for shares in block.shares())
-        place = {bus: i for i, bus in enumerate(block.online_buses)}
+        place = {bus: i for i, bus in enumerate(block.layout.online_buses)}
         parts = []
         for buses in block.layout.parts:
             columns = [place[bus] for bus in buses]

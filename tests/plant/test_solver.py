@@ -72,7 +72,7 @@ def test_newton_takes_over_only_near_the_nose(tmp_path, algebra, p_mw, newton_so
     plant.end_tick()
     plant.begin_tick()
     row = plant.end_tick()
-    assert plant.solver.newton_solves == newton_solves
+    assert plant.physics.solver.newton_solves == newton_solves
     assert_agrees(row.voltage, dict(zip(BUSES, row.output_pu, strict=True)), (14, p_mw, 40))
 
 

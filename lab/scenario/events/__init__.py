@@ -1,0 +1,32 @@
+"""The event types. Each file holds a type's keys, its checks, and what it does to the plant's state.
+
+A new type is one file here and its line in EVENT_TYPES; `droopless inject` gets its subcommand from that.
+"""
+
+from .agents import AgentKill, AgentRestart
+from .base import Event, Names
+from .false_data import FalseData
+from .inverters import Plug, SetNominal, Unplug
+from .lines import LineClose, LineOpen
+from .links import LinkDown, LinkImpair, LinkUp
+from .loads import LoadStep
+from .partitions import Heal, Partition
+
+__all__ = ["EVENT_TYPES", "Event", "Names"]
+
+EVENT_TYPES: dict[str, type[Event]] = {
+    "load_step": LoadStep,
+    "line_open": LineOpen,
+    "line_close": LineClose,
+    "unplug": Unplug,
+    "plug": Plug,
+    "set_nominal": SetNominal,
+    "link_down": LinkDown,
+    "link_up": LinkUp,
+    "link_impair": LinkImpair,
+    "partition": Partition,
+    "heal": Heal,
+    "false_data": FalseData,
+    "agent_kill": AgentKill,
+    "agent_restart": AgentRestart,
+}
