@@ -120,7 +120,7 @@ async def test_cancelling_as_the_broker_goes_still_ends_the_connection(turns):
         connection = idle(broker.endpoint("ours"))
         task = asyncio.create_task(connection.maintain())
         await eventually(lambda: connection.connected)
-        connection._transport.abort()
+        connection._client.transport.abort()
         for _ in range(turns):
             await asyncio.sleep(0)
         task.cancel()
