@@ -1,4 +1,8 @@
-"""Messages to bytes and back. A payload is the msgpack array [version, kind, field, field, ...]."""
+"""Messages to bytes and back. A payload is the msgpack array [version, kind, field, field, ...].
+
+The checks are built from the type hints in messages.py. msgspec would do that faster, but as of 0.23 it refuses a
+NamedTuple with appended fields, which the protocol promises to ignore, and it lets NaN and infinity through as floats.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -16,11 +20,12 @@ from .messages import Failure, Hello, Measurement, Message, Setpoint, Share, Tic
 VERSION = 1
 MAX_PAYLOAD = 8 << 20  # bytes; a wiring of 50,000 directed links fits
 _SMALL_PAYLOAD = 8 << 10  # for all that an agent may send, and what is always short
+_SMALL_KINDS = (Hello, Failure, Share, Setpoint, Measurement, Tick)
 
 _pack = msgpack.Packer().pack  # making a packer costs more than packing a tick's message
 
 _Record = TypeVar("_Record")
-_Check = Callable[[Any], Any]
+_Check = Callable[[Any], Any]  # returns a decoded value as the type that it should have, or raises
 
 
 def encode(message: Message) -> bytes:
@@ -33,19 +38,18 @@ def decode(payload: bytes) -> Message:
     if len(payload) > MAX_PAYLOAD:
         raise BadMessageError("oversized")
     try:
-        if len(payload) > _SMALL_PAYLOAD:  # unpacking would first allocate all that nested arrays claim to hold
-            walker = msgpack.Unpacker()
-            walker.feed(payload)
-            walker.skip()
+        if len(payload) > _SMALL_PAYLOAD:
+            _require_complete(payload)
         items = msgpack.unpackb(payload, use_list=False)
         if type(items) is not tuple or type(items[0]) is not int:
             raise BadMessageError("malformed")
-        if items[0] != VERSION:
+        if items[0] != VERSION:  # before the kind, which another version may lack
             raise BadMessageError("wrong_version")
-        check, limit = _READERS[items[1]]
-        if len(payload) > limit:
+        kind, fields = items[1], items[2:]
+        check_fields, size_limit = _READERS[kind]
+        if len(payload) > size_limit:
             raise BadMessageError("oversized")
-        message: Message = check(items[2:])
+        message: Message = check_fields(fields)
     except (ValueError, TypeError, LookupError, OverflowError, msgpack.UnpackException):
         raise BadMessageError("malformed") from None
     return message
@@ -55,13 +59,48 @@ def read_settings(record: type[_Record], settings: Mapping[str, Any]) -> _Record
     """The map in a Welcome as a checked record. Keys that this version does not know are ignored."""
     hint: Any = record
     try:
-        checked: _Record = _checker(hint)(tuple(settings[name] for name in get_type_hints(record)))
+        fields = tuple(settings[name] for name in get_type_hints(record))
+        checked: _Record = _check_for(hint)(fields)
     except (ValueError, TypeError, KeyError):
         raise BadMessageError("malformed") from None
     return checked
 
 
-def _number(value: Any) -> float:
+def _require_complete(payload: bytes) -> None:
+    """Walks the payload without building it. Unpacking would first allocate all that nested arrays claim to hold."""
+    walker = msgpack.Unpacker()
+    walker.feed(payload)
+    walker.skip()
+
+
+@cache
+def _check_for(hint: Any) -> _Check:
+    origin, arguments = get_origin(hint), get_args(hint)
+    if hint is Any:
+        return _anything
+    if hint is float:
+        return _finite_number
+    if hint in (int, bool, str):
+        return _exactly(hint)
+    if origin is Literal:
+        return _one_of(arguments)
+    if origin is UnionType:  # always `X | None`
+        return _optional(_check_for(arguments[0]))
+    if origin is Mapping:  # always with text as its keys
+        return _map_of(_check_for(arguments[1]))
+    if origin is tuple and arguments[-1] is Ellipsis:
+        return _array_of(_check_for(arguments[0]))
+    if origin is tuple:
+        return _record(tuple, arguments)
+    field_hints = tuple(get_type_hints(hint).values())  # what remains is a NamedTuple
+    return _record(hint, field_hints)
+
+
+def _anything(value: Any) -> Any:
+    return value
+
+
+def _finite_number(value: Any) -> float:
     if type(value) is not float and type(value) is not int:  # JavaScript sends 1.0 as an integer
         raise TypeError
     if not isfinite(value):
@@ -71,79 +110,88 @@ def _number(value: Any) -> float:
 
 def _exactly(kind: type) -> _Check:
     def check(value: Any) -> Any:
-        if type(value) is not kind:
+        if type(value) is not kind:  # not isinstance, to which True is an int
             raise TypeError
         return value
 
     return check
 
 
-def _fixed(kind: type, hints: tuple[Any, ...]) -> _Check:
-    """Checks an array of known length. Later fields are ignored, so that a release may append some."""
-    checks, size = [_checker(hint) for hint in hints], len(hints)
-    new: Any = tuple.__new__
-    # The messages of a tick start with plain numbers. If those are as expected, they pass in one go.
-    numbers = tuple(takewhile((int, float).__contains__, hints))
-    count, others = len(numbers), checks[len(numbers) :]
-
+def _one_of(choices: tuple[str, ...]) -> _Check:
     def check(value: Any) -> Any:
-        if type(value) is not tuple or len(value) < size:
-            raise TypeError
-        head = value[:count]
-        if tuple(map(type, head)) == numbers and isfinite(sum(head)):
-            return new(kind, head + tuple(map(call, others, value[count:])) if others else head)
-        return new(kind, map(call, checks, value))
+        if value not in choices:
+            raise ValueError
+        return value
 
     return check
 
 
-def _table(entry: _Check) -> _Check:
-    text = _exactly(str)
+def _optional(check_present: _Check) -> _Check:
+    def check(value: Any) -> Any:
+        return None if value is None else check_present(value)
+
+    return check
+
+
+def _array_of(check_item: _Check) -> _Check:
+    def check(value: Any) -> Any:
+        if type(value) is not tuple:
+            raise TypeError
+        return tuple(map(check_item, value))
+
+    return check
+
+
+def _map_of(check_item: _Check) -> _Check:
+    check_key = _exactly(str)
+    holds_numbers = check_item is _finite_number
 
     def check(value: Any) -> Any:
         if type(value) is not dict:
             raise TypeError
-        if not value or (entry is _number and _are_floats(value)):
+        if not value or (holds_numbers and _is_text_to_finite_floats(value)):
             return value
-        return {text(key): entry(item) for key, item in value.items()}
+        return {check_key(key): check_item(item) for key, item in value.items()}
 
     return check
 
 
-def _are_floats(table: dict[Any, Any]) -> bool:
-    return {*map(type, table)} == {str} and {*map(type, table.values())} == {float} and isfinite(sum(table.values()))
+def _is_text_to_finite_floats(table: dict[Any, Any]) -> bool:
+    """A shortcut for the fields that a law adds to its bulletin. A sum is finite only if each term is."""
+    key_types = {*map(type, table)}
+    value_types = {*map(type, table.values())}
+    return key_types == {str} and value_types == {float} and isfinite(sum(table.values()))
 
 
-@cache
-def _checker(hint: Any) -> _Check:
-    """A function that returns a decoded value as the type `hint`, or raises."""
-    origin, arguments = get_origin(hint), get_args(hint)
-    if hint is Any:
-        return lambda value: value
-    if hint is float:
-        return _number
-    if hint in (int, bool, str):
-        return _exactly(hint)
-    if origin is Literal:
-        return {choice: choice for choice in arguments}.__getitem__
-    if origin is UnionType:
-        present = _checker(arguments[0])
-        return lambda value: None if value is None else present(value)
-    if origin is Mapping:
-        return _table(_checker(arguments[1]))
-    if origin is tuple and arguments[-1] is Ellipsis:
-        array, element = _exactly(tuple), _checker(arguments[0])
-        return lambda value: tuple(map(element, array(value)))
-    if origin is tuple:
-        return _fixed(tuple, arguments)
-    return _fixed(hint, tuple(get_type_hints(hint).values()))
+def _record(kind: type, hints: tuple[Any, ...]) -> _Check:
+    """Checks an array of known length. Later fields are ignored, so that a release may append some."""
+    field_checks = [_check_for(hint) for hint in hints]
+    field_count = len(hints)
+    build: Any = tuple.__new__  # quicker than a NamedTuple's own constructor
+
+    # The messages of a tick start with plain numbers. If those are as expected, they pass in one go.
+    number_types = tuple(takewhile(lambda hint: hint in (int, float), hints))
+    number_count = len(number_types)
+    other_checks = field_checks[number_count:]
+
+    def check(value: Any) -> Any:
+        if type(value) is not tuple or len(value) < field_count:
+            raise TypeError
+        numbers = value[:number_count]
+        numbers_are_sound = tuple(map(type, numbers)) == number_types and isfinite(sum(numbers))
+        if not numbers_are_sound:  # field by field, to convert a whole number or to find the reason
+            return build(kind, map(call, field_checks, value))
+        if not other_checks:
+            return build(kind, numbers)
+        others = tuple(map(call, other_checks, value[number_count:]))
+        return build(kind, numbers + others)
+
+    return check
+
+
+def _size_limit(kind: type) -> int:
+    return _SMALL_PAYLOAD if kind in _SMALL_KINDS else MAX_PAYLOAD
 
 
 _KIND = {kind: kind.__name__.lower() for kind in get_args(Message)}
-_READERS = {
-    name: (
-        _checker(kind),
-        _SMALL_PAYLOAD if kind in (Hello, Failure, Share, Setpoint, Measurement, Tick) else MAX_PAYLOAD,
-    )
-    for kind, name in _KIND.items()
-}
+_READERS = {name: (_check_for(kind), _size_limit(kind)) for kind, name in _KIND.items()}

@@ -29,6 +29,11 @@ def context_files() -> dict[str, bytes]:
 
 
 def _wheel() -> tuple[str, bytes]:
+    """Its file name and its bytes.
+
+    A build backend needs a source tree, which an installed droopless lacks. The `wheel` package is a command-line
+    tool whose modules are not a public API, and `wheel pack` would spare us only the RECORD and the zipping.
+    """
     ours = distribution("droopless")
     info = f"droopless-{ours.version}.dist-info"
     files = {f"droopless/{path}": data for package in _PACKAGES for path, data in package_files(package).items()}
