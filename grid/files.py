@@ -1,22 +1,33 @@
-"""Reading a case file, by its suffix. A new importer is one more line in READERS."""
+"""Reading a case file, by its suffix. A new importer is one folder, and one more line in IMPORTERS."""
 
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from .case import Case
 from .errors import CaseError
 
-# A module and its function, imported when first needed.
-READERS = {
-    ".m": (".matpower", "read_matpower"),
-    ".mat": (".matpower", "read_matpower"),
-    ".json": (".pandapower", "read_pandapower"),
-}
+
+class Importer(NamedTuple):
+    program: str  # whose files these are, as messages name it
+    suffixes: tuple[str, ...]  # in lower case
+    module: str  # imported when first needed
+    function: str  # takes a path and returns a Case
+
+
+IMPORTERS = (
+    Importer("MATPOWER", (".m", ".mat"), ".matpower", "read_matpower"),
+    Importer("pandapower", (".json",), ".pandapower", "read_pandapower"),
+)
+
+CASE_SUFFIXES = tuple(suffix for importer in IMPORTERS for suffix in importer.suffixes)
 
 
 def read_case_file(path: Path) -> Case:
-    if path.suffix.lower() not in READERS:
-        raise CaseError(f"{path}: not a kind of case that is read: use MATPOWER's .m or .mat, or pandapower's .json")
-    module, function = READERS[path.suffix.lower()]
-    case: Case = getattr(import_module(module, __package__), function)(path)
-    return case
+    for importer in IMPORTERS:
+        if path.suffix.lower() in importer.suffixes:
+            read = getattr(import_module(importer.module, __package__), importer.function)
+            case: Case = read(path)
+            return case
+    kinds = [f"{importer.program}'s {' or '.join(importer.suffixes)}" for importer in IMPORTERS]
+    raise CaseError(f"{path}: not a kind of case that is read: use {', or '.join(kinds)}")
