@@ -1,11 +1,10 @@
 """Lockstep ring on HELICS: one process per federate, zmq core on loopback.
 
-    python helics_ring.py N TICKS [--exchange values|messages|filter] [--timing global|distributed]
+    python helics_ring.py N TICKS [--exchange values|messages] [--timing global|distributed]
 
 The workload of mqtt_ring.py. The plant acts at whole times and the agents half a
-tick later. Neighbours talk through publications (values), targeted endpoints
-(messages), or endpoints behind a delay filter shorter than a tick (filter), so the
-checksum stays the same. Global timing is not HELICS's default, but is faster here.
+tick later. Neighbours talk through publications (values) or targeted endpoints
+(messages). Global timing is not HELICS's default, but is faster here.
 The last line is ticks/s.
 
 Needs helics.
@@ -22,15 +21,16 @@ import helics as h
 from workload import TIME_LIMIT, WARMUP, control, end_processes, neighbours
 
 LOOPBACK = "--local_interface=tcp://127.0.0.1"
+PORT = 23404  # the broker's; cores take ports above it
 DOUBLE = h.HELICS_DATA_TYPE_DOUBLE
 
 
-def federate(args, name, offset):
+def federate(name, offset):
     info = h.helicsCreateFederateInfo()
     h.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
     h.helicsFederateInfoSetCoreInitString(
         info,
-        f"--federates=1 --broker_address=tcp://127.0.0.1 --brokerport={args.port} "
+        f"--federates=1 --broker_address=tcp://127.0.0.1 --brokerport={PORT} "
         f"{LOOPBACK} --timeout={TIME_LIMIT}s --networktimeout=30s --loglevel=error",
     )
     h.helicsFederateInfoSetTimeProperty(info, h.HELICS_PROPERTY_TIME_PERIOD, 1.0)
@@ -62,10 +62,6 @@ def message_links(fed, args, i):
     endpoint = h.helicsFederateRegisterGlobalTargetedEndpoint(fed, f"link{i}", "")
     for j in neighbours(i, args.n):
         h.helicsEndpointAddDestinationTarget(endpoint, f"link{j}")
-    if args.exchange == "filter":
-        delay = h.helicsFederateRegisterFilter(fed, h.HELICS_FILTER_TYPE_DELAY, f"delay{i}")
-        h.helicsFilterAddSourceTarget(delay, f"link{i}")
-        h.helicsFilterSet(delay, "delay", 0.25)
 
     def receive():
         count = h.helicsEndpointPendingMessageCount(endpoint)
@@ -76,7 +72,7 @@ def message_links(fed, args, i):
 
 
 def agent(args, i):
-    fed = federate(args, f"agent{i}", offset=0.5)
+    fed = federate(f"agent{i}", offset=0.5)
     measurement, setpoint = subscription(fed, f"meas{i}"), publication(fed, f"set{i}")
     send, receive = (value_links if args.exchange == "values" else message_links)(fed, args, i)
     h.helicsFederateEnterExecutingMode(fed)
@@ -90,7 +86,7 @@ def agent(args, i):
 
 
 def plant(args, result):
-    fed = federate(args, "plant", offset=0.0)
+    fed = federate("plant", offset=0.0)
     measurements = [publication(fed, f"meas{i}") for i in range(args.n)]
     setpoints = [subscription(fed, f"set{i}") for i in range(args.n)]
     h.helicsFederateEnterExecutingMode(fed)
@@ -111,9 +107,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("n", type=int)
     parser.add_argument("ticks", type=int)
-    parser.add_argument("--exchange", choices=["values", "messages", "filter"], default="values")
+    parser.add_argument("--exchange", choices=["values", "messages"], default="values")
     parser.add_argument("--timing", choices=["distributed", "global"], default="global")
-    parser.add_argument("--port", type=int, default=23404, help="broker port; cores take ports above it")
     args = parser.parse_args()
     if args.n < 3 or args.ticks < 1:
         parser.error("needs N >= 3 and TICKS >= 1")
@@ -121,7 +116,7 @@ def main():
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
     program = Path(h.__file__).parent / "install" / "bin" / "helics_broker"
-    options = ["--coretype=zmq", f"--federates={args.n + 1}", f"--port={args.port}", LOOPBACK]
+    options = ["--coretype=zmq", f"--federates={args.n + 1}", f"--port={PORT}", LOOPBACK]
     if args.timing == "global":
         options.append("--globaltime")  # the broker grants time, not each federate's own coordinator
     broker = subprocess.Popen([program, *options, "--loglevel=error"])

@@ -1,14 +1,12 @@
 """Lockstep ring over MQTT: one plant, N agent processes, a private mosquitto on loopback.
 
-    python mqtt_ring.py N TICKS [--topology relay|direct|hub] [--client paho|bare]
+    python mqtt_ring.py N TICKS [--client paho|bare]
 
 Each tick an agent takes its measurement and its two neighbours' states of the
 previous tick, and returns a setpoint. helics_ring.py and mosaik_ring.py run the
 same law, so all three print the same checksum. The last line is ticks/s.
 
-relay   a relay process sends each agent one batch of neighbour messages per tick
-direct  agents subscribe to their neighbours' topics
-hub     the plant is the relay too: one message to and one from each agent per tick
+A relay process sends each agent one batch of its neighbours' states per tick.
 
 Needs mosquitto, paho-mqtt>=2, msgpack and uvloop.
 """
@@ -126,8 +124,6 @@ async def agent(args, ready, i):
         k, value, *batch = unpackb(payload)
         if topic.startswith("meas/"):
             measured[k] = value
-            if batch:
-                heard[k - 1] = batch
         else:
             heard[k] += [value, *batch]
         if tick not in measured or len(heard[tick - 1]) < 2:
@@ -135,12 +131,9 @@ async def agent(args, ready, i):
         x = control(x, measured.pop(tick), heard.pop(tick - 1))
         message = packb([tick, x])
         tick += 1
-        if args.topology == "hub":
-            return [(f"set/{i}", message)]
         return [(f"out/{i}", message), (f"set/{i}", message)]
 
-    inputs = {"direct": [f"out/{j}" for j in neighbours(i, args.n)], "relay": [f"in/{i}"], "hub": []}
-    await serve(args, ready, f"agent{i}", [f"meas/{i}", *inputs[args.topology]], handle)
+    await serve(args, ready, f"agent{i}", [f"meas/{i}", f"in/{i}"], handle)
 
 
 async def relay(args, ready):
@@ -171,17 +164,13 @@ async def plant(args):
             complete.set()
         return []
 
-    def measurement(tick, i):
-        batch = [x[j] for j in neighbours(i, n)] if args.topology == "hub" else []
-        return f"meas/{i}", packb([tick, y[i], *batch])
-
     client = CLIENTS[args.client]()
     await client.start(args.port, "plant", ["set/+"], handle)
     for tick in range(WARMUP + args.ticks):
         if tick == WARMUP:
             start = time.perf_counter()
         complete.clear()
-        client.publish([measurement(tick, i) for i in range(n)])
+        client.publish([(f"meas/{i}", packb([tick, y[i]])) for i in range(n)])
         await complete.wait()
         y = [0.9 * a + 0.1 * b for a, b in zip(y, x, strict=True)]
     return sum(v * v for v in y), args.ticks / (time.perf_counter() - start)
@@ -204,7 +193,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("n", type=int)
     parser.add_argument("ticks", type=int)
-    parser.add_argument("--topology", choices=["relay", "direct", "hub"], default="relay")
     parser.add_argument("--client", choices=CLIENTS, default="paho")
     args = parser.parse_args()
     if args.n < 3 or args.ticks < 1:
@@ -215,8 +203,7 @@ def main():
     context = multiprocessing.get_context("spawn")
     ready = context.Semaphore(0)
     roles = [(agent, args, ready, i) for i in range(args.n)]
-    if args.topology == "relay":
-        roles.append((relay, args, ready))
+    roles.append((relay, args, ready))
     workers = [context.Process(target=run, args=role, daemon=True) for role in roles]
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "mosquitto.conf")
