@@ -1,7 +1,7 @@
 """Profiles, clean and as spreadsheets save them."""
 
-import contextlib
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -102,14 +102,26 @@ def test_any_written_number_reads_back(value, group, european):
     assert number(written, "," if european else ".") == float(f"{value:.4f}")
 
 
-@settings(derandomize=True, deadline=None, max_examples=400, database=None)
-@given(st.sampled_from(sorted(SAME)), st.integers(0, 200), st.integers(0, 4), st.binary(max_size=4))
-def test_a_damaged_file_is_refused_or_gives_sound_values(tmp_path_factory, form, place, cut, damage):
-    data = SAME[form].encode() if isinstance(SAME[form], str) else SAME[form]
-    with contextlib.suppress(InputError):
-        table = read(tmp_path_factory.getbasetemp(), data[:place] + damage + data[place + cut :])
+def test_a_damaged_file_is_refused_or_gives_sound_values(tmp_path):
+    outcomes = Counter()
+
+    @settings(derandomize=True, deadline=None, max_examples=400, database=None)
+    @given(st.sampled_from(sorted(SAME)), st.integers(0, 200), st.integers(0, 4), st.binary(max_size=4))
+    def damage_and_read(form, place, cut, damage):
+        data = SAME[form].encode() if isinstance(SAME[form], str) else SAME[form]
+        damaged = data[:place] + damage + data[place + cut :]
+        try:
+            table = read(tmp_path, damaged)
+        except InputError:
+            assert damaged != data
+            outcomes["refused"] += 1
+            return
+        outcomes["read"] += damaged != data
         assert (np.diff(table.time_s) > 0).all()
         assert all(np.isfinite(each.values).all() and len(each.values) == len(table.time_s) for each in table.series)
+
+    damage_and_read()
+    assert outcomes["read"] >= 5 and outcomes["refused"] >= 5, outcomes  # or the checks above had nothing to check
 
 
 def demand_mva(scenario, time_s, bus):

@@ -1,6 +1,6 @@
-import contextlib
 import math
 import tracemalloc
+from collections import Counter
 from collections.abc import Mapping
 from types import UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
@@ -68,28 +68,40 @@ def test_bytes_on_the_wire_are_fixed():
 @given(values(Message), st.data())
 def test_cut_or_padded_message_is_malformed(message, data):
     payload = encode(message)
+    assert decode(payload) == message
     assert reason(payload[: data.draw(st.integers(0, len(payload) - 1))]) == "malformed"
     assert reason(payload + b"\x00") == "malformed"
 
 
-@settings(max_examples=200)
-@given(values(Message), JUNK, st.binary(min_size=1, max_size=4), st.data())
-def test_damaged_message_is_refused_or_sound(message, junk, noise, data):
-    payload = encode(message)
-    items = msgpack.unpackb(payload)
-    items[data.draw(st.integers(0, len(items) - 1))] = junk
-    at = data.draw(st.integers(0, len(payload)))
-    for damaged in (
-        msgpack.packb(items),
-        msgpack.packb(junk),
-        noise,
-        payload[:at] + noise + payload[at + len(noise) :],
-    ):
-        with contextlib.suppress(BadMessageError):
-            accepted = decode(damaged)
+def test_damaged_message_is_refused_or_sound():
+    outcomes = Counter()
+
+    @settings(max_examples=200, derandomize=True, database=None, deadline=None)
+    @given(values(Message), JUNK, st.binary(min_size=1, max_size=4), st.data())
+    def damage_and_decode(message, junk, noise, data):
+        payload = encode(message)
+        items = msgpack.unpackb(payload)
+        assert decode(msgpack.packb([*items, "later"])) == message  # an appended field is no damage
+        items[data.draw(st.integers(0, len(items) - 1))] = junk
+        at = data.draw(st.integers(0, len(payload)))
+        for damaged in (
+            msgpack.packb(items),
+            msgpack.packb(junk),
+            noise,
+            payload[:at] + noise + payload[at + len(noise) :],
+        ):
+            try:
+                accepted = decode(damaged)
+            except BadMessageError:
+                outcomes["refused"] += 1
+                continue
+            outcomes["accepted"] += damaged != payload
             for value, hint in zip(accepted, get_type_hints(type(accepted)).values(), strict=True):
                 assert hint not in LEAVES or type(value) is hint
                 assert hint is not float or math.isfinite(value)
+
+    damage_and_decode()
+    assert outcomes["accepted"] >= 5 and outcomes["refused"] >= 5, outcomes  # or the checks above had nothing to check
 
 
 @pytest.mark.parametrize(
