@@ -1,4 +1,4 @@
-"""One inverter's controller, without I/O: a measurement and an inbox in, a share and a setpoint out."""
+"""One inverter's controller, without I/O: a measurement and an inbox in, a bulletin and a setpoint out."""
 
 import copy
 import inspect

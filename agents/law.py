@@ -56,7 +56,7 @@ class Law(ABC):
     def control(self, own: Reading, neighbours: Sequence[Share]) -> Pair:
         """Returns (dθ/dt in rad/s, dE/dt in p.u./s). The agent clips both to their limits and integrates them.
 
-        `neighbours` holds the newest share of each neighbour that still counts, in order of bus.
+        `neighbours` holds the newest bulletin of each neighbour that still counts, in order of bus.
         """
 
 

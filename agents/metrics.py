@@ -9,7 +9,7 @@ from .agent import Agent
 def agent_metrics(agent: Agent) -> Iterator[Metric]:
     heard, tick, (omega, ramp) = agent.heard, agent.tick, agent.action
     ages: dict[tuple[object, ...], float] = {(x.bus,): max(tick - x.tick, 0) * agent.settings.step_s for x in heard}
-    yield gauge("agent_live_neighbours", "Neighbours whose share counted at the last tick.", len(heard))
-    yield Family("gauge", "agent_share_age_seconds", "Age of each live neighbour's share.", ("neighbour",), ages)
+    yield gauge("agent_live_neighbours", "Neighbours whose bulletin counted at the last tick.", len(heard))
+    yield Family("gauge", "agent_share_age_seconds", "Age of each live neighbour's bulletin.", ("neighbour",), ages)
     yield gauge("agent_angle_rate_radians_per_second", "The last commanded dθ/dt.", omega)
     yield gauge("agent_voltage_rate_per_second", "The last commanded dE/dt, in p.u./s.", ramp)

@@ -24,6 +24,6 @@ class NeighbourTable:
                 self._expires[bus] = -1
 
     def live(self, tick: int) -> list[Share]:
-        """The shares that count at `tick`. Silence is timed from the last arrival, so a slow link is not a dead one."""
+        """The bulletins that count at `tick`. Silence is timed from the last arrival, so a slow link is not dead."""
         expires = self._expires
         return [share for bus, share in self._held.items() if share is not None and tick <= expires[bus]]

@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple
 Pair = tuple[float, float]
 Gain = tuple[Pair, Pair]
 
-MAX_FIELDS = 32  # that a law may add to its share
+MAX_FIELDS = 32  # that a law may add to its bulletin
 MAX_FIELD_NAME = 32
-MAX_MAGNITUDE = 1e12  # of a shared number or a setpoint, so that sums and false data stay finite
+MAX_MAGNITUDE = 1e12  # of a number in a bulletin or a setpoint, so that sums and false data stay finite
 
 
 class Hello(NamedTuple):
@@ -51,7 +51,7 @@ class Measurement(NamedTuple):
 
 
 class Share(NamedTuple):
-    """An inverter's normalised power, S = (P/P*, Q/Q*), and any fields that its law adds."""
+    """A bulletin: it carries an inverter's shares, S = (P/P*, Q/Q*), and any fields that its law adds."""
 
     bus: int
     tick: int
@@ -114,7 +114,7 @@ class Wiring(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """For each island whose communication graph has split: the shares in each of its parts."""
+    """For each island whose communication graph has split: the bulletins in each of its parts."""
 
     tick: int
     islands: tuple[tuple[tuple[Share, ...], ...], ...]

@@ -69,7 +69,7 @@ class Link:
         copied = for_copy < state.duplicate
         self.duplicated += copied
         for draw in (for_jitter, for_copy_jitter) if copied else (for_jitter,):
-            # A share that arrives after a tick has begun is of use at the next, so delays round up.
+            # A bulletin that arrives after a tick has begun is of use at the next, so delays round up.
             ticks = math.ceil((state.delay_s + draw * state.jitter_s) / self._step_s - 1e-9)
             self.delayed += ticks > 0
             self._in_flight.setdefault(tick + ticks, []).append(share)

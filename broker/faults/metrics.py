@@ -8,11 +8,11 @@ from .switchboard import Switchboard
 
 _ENDS = ("source", "target")
 _COUNTS = {
-    "forwarded": "Shares delivered over this link.",
-    "dropped": "Shares lost on this link, to a cut or by chance.",
-    "delayed": "Shares held back for a tick or more.",
-    "duplicated": "Shares sent twice.",
-    "falsified": "Shares altered by false data.",
+    "forwarded": "Bulletins delivered over this link.",
+    "dropped": "Bulletins lost on this link, to a cut or by chance.",
+    "delayed": "Bulletins held back for a tick or more.",
+    "duplicated": "Bulletins sent twice.",
+    "falsified": "Bulletins altered by false data.",
 }
 
 

@@ -131,5 +131,5 @@ class SwitchboardProcess(Member):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = parser_for("switchboard", "Forward shares between agents, through the link faults in force.")
+    parser = parser_for("switchboard", "Forward bulletins between agents, through the link faults in force.")
     return serve(parser, argv, lambda options, endpoint, topics: SwitchboardProcess(endpoint, topics))

@@ -1,4 +1,4 @@
-"""The fault layer, without I/O: a tick's shares in, an inbox for each agent out."""
+"""The fault layer, without I/O: a tick's bulletins in, an inbox for each agent out."""
 
 from collections.abc import Mapping
 

@@ -31,7 +31,7 @@ const session = randomUUID();
 const client = mqtt.connect(broker, { protocolVersion: 4, clientId: session, username, password, queueQoSZero: false });
 
 const epochs = new Set(); // every epoch held so far, so that a replayed welcome does nothing
-const held = new Map(); // bus -> its newest share, and the tick at which that expires
+const held = new Map(); // bus -> its newest bulletin, and the tick at which that expires
 let epoch = "";
 let dropped = 0;
 let settings, offset, timer;
