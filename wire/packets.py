@@ -16,8 +16,6 @@ def text(value: str) -> bytes:
 
 def _packet(first_byte: int, body: bytes) -> bytes:
     size = len(body)
-    if size < 128:
-        return b"%c%c%b" % (first_byte, size, body)
     head = bytearray([first_byte])
     while size > 127:
         head.append(size & 127 | 128)
@@ -40,6 +38,9 @@ def subscribe(filters: Iterable[str]) -> bytes:
 
 def publish(topic: bytes, payload: bytes) -> bytes:
     """`topic` is already encoded by `text`."""
+    size = len(topic) + len(payload)
+    if size < 128:  # as most of a tick's messages are
+        return b"\x30%c%b%b" % (size, topic, payload)
     return _packet(0x30, topic + payload)
 
 
