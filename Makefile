@@ -1,7 +1,7 @@
 # Needs only Python 3.11 or later. Name another interpreter with `make demo PYTHON=python3.12`.
 PYTHON ?= python3
 VENV ?= .venv
-WORKERS ?= auto
+WORKERS ?= logical
 BIN := $(abspath $(VENV))/bin
 
 .PHONY: demo test test-slow test-all lint study bench
@@ -9,10 +9,13 @@ BIN := $(abspath $(VENV))/bin
 demo: $(VENV)/.base
 	"$(BIN)/droopless" run $(ARGS)
 
+# The tests start hundreds of processes, which would each compile the source.
+unexport PYTHONDONTWRITEBYTECODE
+
 test: SELECTION := -m "not slow"
 test-slow: SELECTION := -m slow
 test test-slow test-all: $(VENV)/.test
-	PATH="$(BIN):$$PATH" "$(BIN)/python" -P -m pytest --numprocesses $(WORKERS) --dist worksteal $(SELECTION) $(ARGS)
+	PATH="$(BIN):$$PATH" "$(BIN)/python" -P -m pytest --numprocesses $(WORKERS) --dist loadgroup $(SELECTION) $(ARGS)
 
 lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .

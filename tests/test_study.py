@@ -9,6 +9,8 @@ from PIL import Image
 
 from droopless.lab import certify, load_scenario
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 

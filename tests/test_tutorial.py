@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from droopless.lab import run
 from support.runs import event, scenario_file
 
@@ -17,6 +19,7 @@ def blocks(page):
     return re.findall(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```$", (DOCS / page).read_text("utf-8"), re.M | re.S)
 
 
+@pytest.mark.slow
 def test_the_tutorial_does_what_it_says(tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     printed = ""

@@ -33,7 +33,7 @@ def run_with(agent, scenario, mode):
         scenario.read_text().replace("[[inverter]]\nbus = 3\n", "[[inverter]]\nbus = 3\nexternal = true\n")
     )
     folder = scenario.parent / mode
-    with background("run", scenario, "--mode", mode, "--out", folder) as process:
+    with background("run", scenario, "--mode", mode, "--out", folder, "--no-report") as process:
         printed = next(line for line in process.stdout if "droopless agent --broker" in line)
         login, arguments = map(shlex.split, printed.split("droopless agent"))
         environment = os.environ | dict(word.split("=", 1) for word in login)
@@ -44,6 +44,7 @@ def run_with(agent, scenario, mode):
     return folder
 
 
+@pytest.mark.slow
 def test_in_lockstep_the_trace_is_that_of_five_python_agents(agent, tmp_path):
     events = [
         STEP,
@@ -63,7 +64,7 @@ def test_in_lockstep_the_trace_is_that_of_five_python_agents(agent, tmp_path):
         limits={"ramp_pu_per_s": 0.002},  # low enough to clip
         tertiary={"enabled": True, "period_s": 0.2},
     )
-    expected = read_trace(run(scenario, mode="offline", out=tmp_path / "python").folder)
+    expected = read_trace(run(scenario, mode="offline", out=tmp_path / "python", report=False).folder)
     found = read_trace(run_with(agent, scenario, "lockstep"))
     assert np.ptp(expected["f_hz_3"][expected["online_3"] == 1]) > 1e-4
     assert found.keys() == expected.keys()
@@ -71,6 +72,7 @@ def test_in_lockstep_the_trace_is_that_of_five_python_agents(agent, tmp_path):
         np.testing.assert_allclose(found[column], values, rtol=0, atol=1e-9, err_msg=column)
 
 
+@pytest.mark.slow
 def test_in_real_time_it_steers_its_inverter_to_sharing(agent, tmp_path):
     scenario = scenario_file(
         tmp_path, [STEP], base="voltage-squeeze", duration_s=5.0, step_s=0.05, control={"law": "consensus"}

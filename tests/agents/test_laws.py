@@ -17,7 +17,7 @@ class Run:
     """Arrays of (tick, inverter)."""
 
     def __init__(self, scenario, tmp_path):
-        result = run(scenario, mode="offline", out=tmp_path / "run", overwrite=True)
+        result = run(scenario, mode="offline", out=tmp_path / "run", overwrite=True, report=False)
         trace, self.summary = read_trace(result.folder), result.summary
         assert self.summary.status == "completed"
         self.t = trace["t_s"]

@@ -64,7 +64,7 @@ def scenario(folder, law, source=None, parameters=None, own=None, events=(), **c
 
 
 def completed(source, mode, out):
-    result = run(source, mode=mode, out=out)
+    result = run(source, mode=mode, out=out, report=False)
     assert result.summary.status == "completed", result.summary.reason
     return result.folder
 
@@ -192,7 +192,7 @@ FAULTS = [
 )
 def test_a_failure_names_the_inverter_the_tick_and_the_users_line(tmp_path, mode, method, tick, result, words):
     source = scenario(tmp_path, "mine.py", FAULTY.format(method=method, tick=tick, result=result))
-    found = run(source, mode=mode, out=tmp_path / "run")
+    found = run(source, mode=mode, out=tmp_path / "run", report=False)
     assert found.summary.status == "failed"
     assert f"the law of inverter 2 failed at tick {tick}: mine.py, {words}" in found.summary.reason
 
@@ -200,7 +200,7 @@ def test_a_failure_names_the_inverter_the_tick_and_the_users_line(tmp_path, mode
 def test_a_law_starts_afresh_when_its_inverter_is_plugged_in_again(tmp_path):
     text = FAULTY.format(method="control", tick=7, result="1 / 0")
     events = [event(0.1, "unplug", bus=2), event(0.2, "plug", bus=2)]
-    found = run(scenario(tmp_path, "mine.py", text, events=events), mode="offline", out=tmp_path / "run")
+    found = run(scenario(tmp_path, "mine.py", text, events=events), mode="offline", out=tmp_path / "run", report=False)
     assert "failed at tick 17" in found.summary.reason
 
 

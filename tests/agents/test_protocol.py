@@ -108,7 +108,7 @@ async def test_an_agent_written_from_the_manual_gives_the_same_trace(tmp_path, p
     ]
     network = {"jitter_s": 0.06, "loss": 0.2, "duplicate": 0.2, "stale_after_s": 0.1}
     path = scenario_file(tmp_path, events, duration_s=2.0, network=network, limits={"frequency_hz": 0.003})
-    ours, theirs = run(path, mode="offline", out=tmp_path / "ours").folder, tmp_path / "theirs"
+    ours, theirs = run(path, mode="offline", out=tmp_path / "ours", report=False).folder, tmp_path / "theirs"
     external = save_scenario(load_scenario(path, {"inverter.5.external": True}), tmp_path)
     with background(
         "run", external, "--mode=lockstep", f"--broker=mqtt://127.0.0.1:{port}", "--out", theirs

@@ -14,6 +14,8 @@ from support import wait_until
 from support.containers import ROOT, Project, output, private_engine
 from support.runs import COMMAND, event, read_events, read_summary, scenario_file
 
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("containers")]
+
 BUSES = {"1", "2", "3", "6", "8"}
 PROCESSES = {"plant", "switchboard", *(f"agent-{bus}" for bus in BUSES)}
 SERVERS = {"mosquitto", "prometheus"}

@@ -43,7 +43,9 @@ def mix(seed):
 
 def assert_equal_modes(tmp_path, events, broker="auto", **changes):
     path = scenario_file(tmp_path, events, **{"duration_s": 3.2, "control": {"watchdog_s": 0.6}} | changes)
-    offline, lockstep = (run(path, mode=mode, broker=broker, out=tmp_path / mode) for mode in ("offline", "lockstep"))
+    offline, lockstep = (
+        run(path, mode=mode, broker=broker, out=tmp_path / mode, report=False) for mode in ("offline", "lockstep")
+    )
     assert (offline.summary.status, lockstep.summary.status) == ("completed",) * 2, lockstep.summary.reason
     traces = [(each.folder / "trace.csv").read_bytes().split(b"\n") for each in (offline, lockstep)]
     assert traces[0] == traces[1]
@@ -80,7 +82,7 @@ def test_faults_at_the_edges(tmp_path):
 
 def test_agent_kill_ends_the_process_and_restart_starts_another(tmp_path):
     path, out = scenario_file(tmp_path, duration_s=float("inf"), control={"watchdog_s": 0.2}), tmp_path / "run"
-    with background("run", path, "--mode", "lockstep", "--out", out):
+    with background("run", path, "--mode", "lockstep", "--out", out, "--no-report"):
         wait_for_event(out, "started")
         before = pids(out)
         name = next(name for name in before if name.endswith("6"))

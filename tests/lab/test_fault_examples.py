@@ -11,7 +11,7 @@ from support.runs import read_trace
 
 def play(name, folder, overrides=None):
     scenario = load_scenario(Path(__file__).parents[2] / "examples" / f"{name}.toml", overrides)
-    summary = run(scenario, mode="offline", out=folder / "run", overwrite=True).summary
+    summary = run(scenario, mode="offline", out=folder / "run", overwrite=True, report=False).summary
     assert summary.status == "completed"
     return summary, read_trace(folder / "run")
 

@@ -42,7 +42,7 @@ class Run:
 def play(tmp_path):
     def play(*events, duration_s=2.0, **changes):
         path = scenario_file(tmp_path, events, duration_s=duration_s, **changes)
-        played = Run(run(path, mode="offline", out=tmp_path / "run", overwrite=True))
+        played = Run(run(path, mode="offline", out=tmp_path / "run", overwrite=True, report=False))
         assert played.summary.status == "completed", played.summary.reason
         return played
 

@@ -21,7 +21,9 @@ def scaled(factor):
 
 
 def sharing_error(tmp_path, **changes):
-    folder = run(scenario_file(tmp_path, NUDGE, **changes), mode="offline", out=tmp_path / "run", overwrite=True).folder
+    folder = run(
+        scenario_file(tmp_path, NUDGE, **changes), mode="offline", out=tmp_path / "run", overwrite=True, report=False
+    ).folder
     trace = read_trace(folder)
     p = np.array([trace[f"p_mw_{row['bus']}"] / row["p_mw"] for row in PUBLISHED])
     q = np.array([trace[f"q_mvar_{row['bus']}"] / row["q_mvar"] for row in PUBLISHED])
@@ -38,7 +40,7 @@ def growth(tmp_path, **changes):
 @pytest.mark.parametrize(("name", "within_s"), [("paper-load-step", 0.69), ("paper-unplug", 1.6)])
 def test_fast_gains_settle_ten_times_sooner(tmp_path, name, within_s):
     made = design(name, tmp_path / "fast.toml")
-    summary = run(made.path, mode="offline", out=tmp_path / "run").summary
+    summary = run(made.path, mode="offline", out=tmp_path / "run", report=False).summary
     assert summary.met
     assert 0 < summary.events[0].settling_s <= within_s
     assert certify(made.path).certified
@@ -51,7 +53,7 @@ def test_gains_designed_for_delay_settle_with_that_delay_and_loss(tmp_path, name
     made = design(source, tmp_path / "fast.toml")
     for seed in range(3):
         lossy = load_scenario(made.path, {"network.loss": 0.2, "seed": seed})
-        summary = run(lossy, mode="offline", out=tmp_path / str(seed)).summary
+        summary = run(lossy, mode="offline", out=tmp_path / str(seed), report=False).summary
         assert summary.met
         assert 0 < summary.events[0].settling_s <= 6
 
@@ -72,7 +74,7 @@ def test_design_completes_a_scenario_and_keeps_its_comments(tmp_path):
 def test_gains_and_links_left_out_are_chosen_and_saved(tmp_path):
     text = re.sub(r"gain = .*\n|links.*\n", "", (BUILTIN / "demo.toml").read_text())
     (source := tmp_path / "mine.toml").write_text(text.replace("link = [1, 2]", "link = [8, 1]"))
-    result = run(source, mode="offline", out=tmp_path / "run")
+    result = run(source, mode="offline", out=tmp_path / "run", report=False)
     assert result.summary.met
     assert max(each.settling_s for each in result.summary.events) < 3
     assert len(load_scenario(source).notes) == 2

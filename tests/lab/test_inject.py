@@ -41,7 +41,7 @@ def command(line, folder):
 
 def endless(folder, mode):
     path = scenario_file(folder, duration_s=float("inf"))
-    return background("run", path, "--mode", mode, "--out", folder / "run")
+    return background("run", path, "--mode", mode, "--out", folder / "run", "--no-report")
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_every_subcommand_takes_effect_and_the_saved_scenario_replays_it(tmp_pat
     assert (trace["online_1"] == 0).nonzero()[0].tolist() == list(range(ticks[3], ticks[4]))
     saved = load_scenario(out / "scenario.toml", {"duration_s": float(trace["t_s"][-1])})
     assert [each.given() for each in saved.document.events] == list(LINES.values())
-    replay = run(saved, mode="offline", out=tmp_path / "replay")
+    replay = run(saved, mode="offline", out=tmp_path / "replay", report=False)
     assert (replay.folder / "trace.csv").read_bytes().split(b"\n") == (out / "trace.csv").read_bytes().split(b"\n")
 
 

@@ -74,7 +74,9 @@ def judge(folder):
 @pytest.mark.parametrize("name", RUNS)
 def test_the_summary_says_what_the_trace_shows(tmp_path, name):
     events, overrides, missed = RUNS[name]
-    result = run(load_scenario(scenario_file(tmp_path, events), overrides), mode="offline", out=tmp_path / "run")
+    result = run(
+        load_scenario(scenario_file(tmp_path, events), overrides), mode="offline", out=tmp_path / "run", report=False
+    )
     summary, (objectives, extremes, settling) = read_summary(result.folder), judge(result.folder)
     assert summary["status"] == "completed"
     assert summary["objectives"] == objectives
@@ -86,7 +88,7 @@ def test_the_summary_says_what_the_trace_shows(tmp_path, name):
 
 def test_spans_give_the_times_outside_the_band(tmp_path):
     events = [event(4.0, "load_step", bus=14, p_mw=0, q_mvar=60), event(6.0, "load_step", bus=14, p_mw=0, q_mvar=-60)]
-    result = run(scenario_file(tmp_path, events, duration_s=7.0), mode="offline", out=tmp_path / "run")
+    result = run(scenario_file(tmp_path, events, duration_s=7.0), mode="offline", out=tmp_path / "run", report=False)
     trace = read_trace(result.folder)
     spans = [span for span in result.summary.spans if span.kind == "outside_band"]
     assert spans
@@ -99,14 +101,16 @@ def test_spans_give_the_times_outside_the_band(tmp_path):
 
 def test_a_blackout_meets_nothing(tmp_path):
     events = [event(0.1, "unplug", bus=bus) for bus in (1, 2, 3, 6, 8)]
-    summary = run(scenario_file(tmp_path, events, duration_s=0.2), mode="offline", out=tmp_path / "run").summary
+    summary = run(
+        scenario_file(tmp_path, events, duration_s=0.2), mode="offline", out=tmp_path / "run", report=False
+    ).summary
     assert not any(summary.objectives.values())
     assert {each.settling_s for each in summary.events} == {None}
 
 
 def test_a_dark_bus_is_in_the_headline(tmp_path):
     events = [event(0.1, "line_open", line=line) for line in ([6, 12], [12, 13])]
-    summary = run(scenario_file(tmp_path, events), mode="offline", out=tmp_path / "run").summary
+    summary = run(scenario_file(tmp_path, events), mode="offline", out=tmp_path / "run", report=False).summary
     assert "went dark" in headline(summary)
     assert [(x.groups, x.from_s, x.to_s) for x in summary.spans if x.kind == "dark"] == [(((12,),), 0.1, 20.0)]
 

@@ -80,10 +80,10 @@ def test_the_demo_and_the_papers_scenarios_are_built_in_and_raise_no_doubt():
 def test_the_saved_scenario_holds_the_defaults_and_repeats_the_run(tmp_path):
     events = [event(0.1, "load_step", bus=10, p_mw=100 / 3, q_mvar=10), event(0.5, "unplug", bus=1)]
     path = scenario_file(tmp_path, events, duration_s=1.0, network={"loss": 0.3, "jitter_s": 0.05})
-    first = run(path, mode="offline", out=tmp_path / "first", seed=7).folder
-    other_seed = run(path, mode="offline", out=tmp_path / "other").folder
+    first = run(path, mode="offline", out=tmp_path / "first", seed=7, report=False).folder
+    other_seed = run(path, mode="offline", out=tmp_path / "other", report=False).folder
     path.unlink()
-    again = run(first / "scenario.toml", mode="offline", out=tmp_path / "again").folder
+    again = run(first / "scenario.toml", mode="offline", out=tmp_path / "again", report=False).folder
     saved = tomllib.loads((first / "scenario.toml").read_text())
     assert (saved["seed"], saved["limits"]["angle_deg"], saved["network"]["stale_after_s"]) == (7, 15, 0.5)
     for name in ("trace.csv", "scenario.toml"):
@@ -93,7 +93,7 @@ def test_the_saved_scenario_holds_the_defaults_and_repeats_the_run(tmp_path):
 
 def test_the_manuals_example_runs(tmp_path):
     (tmp_path / "example.toml").write_text(re.search(r"```toml\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1])
-    assert run(tmp_path / "example.toml", mode="offline", out=tmp_path / "run").summary.met
+    assert run(tmp_path / "example.toml", mode="offline", out=tmp_path / "run", report=False).summary.met
 
 
 def test_the_manual_has_a_row_for_every_key():

@@ -34,6 +34,7 @@ def rows_done(folder):
     return (folder / "rows.jsonl").read_text().count("\n") if (folder / "rows.jsonl").exists() else 0
 
 
+@pytest.mark.slow
 def test_each_row_is_the_run_that_it_names_and_a_collapse_is_a_row(tmp_path):
     source, out = quick(tmp_path), tmp_path / "sweep"
     settings = "--set", "network.loss=0,0.6", "--set", "event.1.p_mw=30,900", "--set", "control.law=consensus,dapi"
@@ -54,7 +55,7 @@ def test_each_row_is_the_run_that_it_names_and_a_collapse_is_a_row(tmp_path):
         "1",
     ]
     same = load_scenario(load_scenario(source), {"network.loss": 0.6, "control.law": "consensus", "seed": 1})
-    summary = run(same, mode="offline", out=tmp_path / "direct").summary
+    summary = run(same, mode="offline", out=tmp_path / "direct", report=False).summary
     assert float(row["settling_s"]) == summary.events[0].settling_s
     assert float(row["voltage_min_pu"]) == pytest.approx(summary.extremes["voltage_min_pu"].value, rel=1e-9)
     assert droopless("run", out, "--row", 10, "--mode=lockstep", "--out", tmp_path / "again").returncode == 0
@@ -129,6 +130,8 @@ def lossy(tmp_path_factory):
     return (source, "--set=network.loss=0.2,0.5", "--seeds=12"), (folder / "whole" / "results.csv").read_bytes()
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("lossy-sweep")
 def test_an_interrupted_sweep_resumes(tmp_path, lossy):
     arguments, expected = lossy
     with background("sweep", *arguments, "--workers=1", "--out", tmp_path) as process:
@@ -164,6 +167,8 @@ def dask(role, *arguments, cwd):
             process.kill()
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("lossy-sweep")
 def test_a_dask_cluster_gives_the_same_also_when_a_worker_is_killed(tmp_path, lossy):
     distributed = pytest.importorskip("distributed")
     arguments, expected = lossy

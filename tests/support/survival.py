@@ -100,7 +100,7 @@ def assert_equals_offline(out):
     """The saved scenario, run offline, gives the same bytes for as many ticks as this run had."""
     duration_s = float(whole_trace(out)["t_s"][-1]) + 1  # past any event of the tick that was cut short
     scenario = load_scenario(out / "scenario.toml", {"duration_s": duration_s})
-    again = run(scenario, mode="offline", out=out.with_name(f"{out.name}-offline")).folder
+    again = run(scenario, mode="offline", out=out.with_name(f"{out.name}-offline"), report=False).folder
     same = (again / "trace.csv").read_bytes().startswith((out / "trace.csv").read_bytes())  # too long to diff
     assert same
 

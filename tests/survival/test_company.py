@@ -5,6 +5,7 @@ import json
 import random
 
 import msgpack
+import pytest
 
 from droopless.lab.runner.injection import inject
 from droopless.wire.codec import encode
@@ -14,6 +15,8 @@ from droopless.wire.topics import Topics
 from support.mqtt import next_message, peer
 from support.runs import background, droopless, read_summary, wait_for_event, wait_for_ticks
 from support.survival import assert_equals_offline, interrupt, kinds, running, small_scenario
+
+pytestmark = pytest.mark.slow
 
 
 def run_name(out):

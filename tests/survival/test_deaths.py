@@ -25,6 +25,8 @@ from support.survival import (
     whole_trace,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "how"),

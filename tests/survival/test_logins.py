@@ -12,6 +12,8 @@ from support import require
 from support.runs import droopless, pids, read_summary, wait_for_ticks
 from support.survival import OutsideBroker, assert_equals_offline, family, interrupt, kinds, running, small_scenario
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "correct-horse-7311"
 
 

@@ -18,6 +18,8 @@ from support.mqtt import connected
 from support.runs import COMMAND, background, droopless, pids, read_summary, ticks_done, wait_for_event
 from support.survival import by_hand, finish, kinds, small_scenario, suspended, whole_trace
 
+pytestmark = pytest.mark.slow
+
 FULL = r"cannot write \S+ \({}\): free some space, or choose another --out"
 
 

@@ -29,6 +29,8 @@ from support.survival import (
     whole_trace,
 )
 
+pytestmark = pytest.mark.slow
+
 ROUGH = {"delay_s": 0.04, "jitter_s": 0.06, "loss": 0.2, "duplicate": 0.1}
 
 
