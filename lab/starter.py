@@ -25,8 +25,9 @@ from .gains.conditions import conditions_of
 from .gains.loading import build_scenario
 from .scenario.cases import read_case
 from .scenario.events import Names
+from .scenario.grid_table import Grid
 from .scenario.reading import Scenario
-from .scenario.tables import Grid, Limits
+from .scenario.tables import Limits
 from .scenario.validate import Problems
 
 _DEFAULT_COUNT = 4  # where the case has fewer than two generators

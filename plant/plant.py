@@ -64,7 +64,7 @@ class Plant:
             if setpoint := self._answers.get(bus):
                 _, next_angle[i], next_voltage[i], frequency[i] = setpoint
         self._commanded = Setpoints(next_angle, next_voltage)
-        return Row(self.tick, self.layout, *self._solution, angle, voltage, frequency, self._solve_s)
+        return Row(self.tick, self.layout, *self._solution, angle, voltage, next_angle, frequency, self._solve_s)
 
     def _follow_state(self) -> None:
         """Hands to the physics what this tick's events and the profile have changed."""

@@ -8,8 +8,9 @@ from typing import NamedTuple, Protocol
 from ..grid.arrays import Bools, Complexes, Ints
 from ..grid.case import Case
 from ..grid.network import Network
-from ..wire.graph import Part, parts_by_island
+from ..wire.graph import Part
 from ..wire.messages import LinkState, Wiring
+from .parts import agreeing_parts
 
 
 class RefusedError(Exception):
@@ -23,6 +24,8 @@ class CollapseError(Exception):
 class Profile(Protocol):
     def at(self, time_s: float) -> tuple[Complexes, Complexes]:
         """What to add to each node's load and generation, in per unit."""
+
+    def varies(self, from_s: float, to_s: float) -> bool: ...
 
     def extreme_times_s(self, until_s: float) -> list[float]: ...
 
@@ -76,7 +79,7 @@ class Layout:
 
     @cached_property
     def parts(self) -> list[Part]:
-        return [part for parts in parts_by_island(self.wiring) for part in parts]
+        return agreeing_parts(self.wiring)
 
 
 class Row(NamedTuple):
@@ -88,5 +91,6 @@ class Row(NamedTuple):
     output_pu: Complexes
     angle_rad: list[float]
     voltage_pu: list[float]
-    frequency_hz: list[float]
+    next_angle_rad: list[float]
+    frequency_hz: list[float]  # as each agent states it
     solve_s: float

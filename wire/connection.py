@@ -4,7 +4,6 @@ import asyncio
 import os
 import ssl
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 from .clients import client_class
 from .clients.interface import Client
@@ -46,11 +45,6 @@ class Connection:
     @property
     def connected(self) -> bool:
         return self._client is not None
-
-    @property
-    def _transport(self) -> Any:
-        """The lean client's socket, which tests of the brokers stall and break."""
-        return getattr(self._client, "transport", None)
 
     def send(self, topic: str, message: Message) -> None:
         payload = encode(message)

@@ -15,6 +15,7 @@ out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 _MOST_EVENTS = 20
+_MOST_WARNINGS = 5
 
 
 def say(text: str, style: str | None = None) -> None:
@@ -63,6 +64,10 @@ def show_verdict(summary: Summary, folder: Path) -> None:
             out.print(f"  and {len(summary.events) - _MOST_EVENTS} more, which summary.json lists")
     for remark in remarks(summary):
         say(remark)
+    for warning in summary.warnings[:_MOST_WARNINGS]:
+        say(f"warning: {warning}", "yellow")
+    if len(summary.warnings) > _MOST_WARNINGS:
+        out.print(f"and {len(summary.warnings) - _MOST_WARNINGS} more warnings, which summary.json lists")
     timing = summary.timing
     if timing.latency_p50_ms is not None:
         say(

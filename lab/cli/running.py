@@ -29,7 +29,8 @@ def run(
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")] = None,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 3 if an objective is missed, or a bus goes dark.")
+        bool,
+        typer.Option("--strict", help="Exit with 3 if an objective is missed, a bus goes dark, or over 5 % is late."),
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
     ca_file: CaFile = None,

@@ -57,7 +57,7 @@ QUANTITIES = (
         "f_hz",
         "inverter",
         lambda block: block.frequency_hz,
-        Gauge("inverter_frequency_hertz", "Commanded frequency."),
+        Gauge("inverter_frequency_hertz", "The frequency at which its voltage turns."),
         Panel("frequency", "Frequency", "Frequency (Hz)"),
         offline=np.nan,
     ),

@@ -16,8 +16,9 @@ from ...grid.case import Case
 from ..errors import InputError
 from ..scenario.cases import read_case
 from ..scenario.events import EVENT_TYPES
+from ..scenario.grid_table import Grid
 from ..scenario.source import parse_toml, read_source
-from ..scenario.tables import Communication, Control, Grid, Inverter, Top
+from ..scenario.tables import Communication, Control, Inverter, Top
 from ..scenario.validate import Problems
 from .columns import Columns
 from .names import EVENTS, SCENARIO, TRACE, past_of

@@ -11,7 +11,8 @@ from .names import SUMMARY
 
 SHARING_TOLERANCE = 0.01
 FREQUENCY_TOLERANCE_HZ = 1e-3
-OBJECTIVES = ("active_sharing", "reactive_sharing", "frequency", "voltage", "angle")
+OBJECTIVES = ("active_sharing", "reactive_sharing", "frequency", "voltage", "angle", "at_rest")
+MOST_LATE = 0.05  # of the ticks, or of the bulletins, in a run that can be trusted
 
 Mode = Literal["realtime", "lockstep", "offline"]
 Status = Literal["completed", "collapsed", "interrupted", "failed"]
@@ -32,9 +33,15 @@ class Settling(_Record):
 class Timing(_Record):
     ticks: int = 0
     late_ticks: int = 0
+    bulletins: int = 0
+    late_bulletins: int = 0
     loop_s: float = 0.0
     latency_p50_ms: float | None = None
     latency_p99_ms: float | None = None
+
+    @property
+    def kept_up(self) -> bool:
+        return self.late_ticks <= MOST_LATE * self.ticks and self.late_bulletins <= MOST_LATE * self.bulletins
 
 
 class Extreme(_Record):
@@ -57,6 +64,16 @@ class Final(_Record):
     reactive_error: float | None
     frequency_offset_hz: float | None
     parts: tuple[Part, ...]
+    held_s: dict[str, float] = {}  # how long each of the three has been within its tolerance
+
+
+class Rest(_Record):
+    """What the objective `at_rest` found. `met` is null if it was left out, and `text` then says why."""
+
+    met: bool | None
+    since_s: float
+    text: str
+    drift_pu_per_s: float | None = None
 
 
 class Span(_Record):
@@ -72,6 +89,7 @@ class Bounds(_Record):
     voltage_pu: tuple[float, float]
     angle_deg: float
     frequency_hz: float
+    hold_s: float = 0.0
 
 
 class Origin(_Record):
@@ -101,12 +119,15 @@ class Summary(_Record):
     spans_omitted: int = 0
     events_omitted: int = 0
     dropped_messages: int = 0
+    rest: Rest | None = None
+    trusted: bool = True  # false if so much was late that the result shows the machine, not the controller
+    warnings: tuple[str, ...] = ()
 
     @property
     def met(self) -> bool:
-        """Whether the run completed, met every objective, and left no bus dark at any time."""
+        """Whether the run completed, can be trusted, met every objective, and left no bus dark at any time."""
         dark = any(span.kind == "dark" for span in self.spans)
-        return self.status == "completed" and all(self.objectives.values()) and not dark
+        return self.status == "completed" and self.trusted and all(self.objectives.values()) and not dark
 
 
 def write_summary(summary: Summary, folder: Path) -> None:

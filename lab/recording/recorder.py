@@ -18,6 +18,7 @@ from ..verdict.judge import Judge
 from .counters import Counters
 from .progress import Progress, Remark, Watcher
 from .stopwatch import Stopwatch
+from .warnings import Warnings
 
 _BLOCK_CELLS = 12_000  # nodes times ticks
 _REALTIME_CELLS = 1_500  # so that writing a block does not make a tick late
@@ -39,6 +40,8 @@ class Recorder:
         self._late: list[bool] = []
         self._shown_at = 0.0
         self._lost: set[int] = set()
+        self._endings: set[int] = set()  # the ticks at which false data stops by itself
+        self._warnings = Warnings(scenario.warnings)
         # Blocks never end by the wall's clock, so that nothing in the trace can depend on it.
         self._block_ticks = max(1, min(256, _BLOCK_CELLS // spec.case.size))
         if mode == "realtime":
@@ -48,6 +51,9 @@ class Recorder:
         rows = self._rows
         if rows and row.layout is not rows[0].layout:
             self._flush()
+        if row.tick in self._endings:
+            self._flush()
+            self.judge.change(row.tick, disturbs=True)
         self.stopwatch.last_at = monotonic()
         if row.tick == 0:
             self.stopwatch.first_at = self.stopwatch.last_at
@@ -65,7 +71,10 @@ class Recorder:
         if self._files:
             self._files.log(notice.tick, notice.origin, notice.kind, {**notice.details, "text": notice.text})
         self._remark(notice, notice.kind, notice.text, bus if isinstance(bus, int) else None)
-        if isinstance(bus, int):
+        if notice.kind == "tripped":
+            self._flush()
+            self.judge.event(notice.tick, notice.kind, notice.text, disturbs=True)
+        elif isinstance(bus, int):
             self._record_loss(notice, bus)
 
     def _record_event(self, notice: Notice, event: Event) -> None:
@@ -78,7 +87,9 @@ class Recorder:
                 self._files.scenario.write(event_text(event, "Injected while the run went on."))
         if not idle:
             self._flush()
-            self.judge.event(notice.tick, event.type, text)
+            self.judge.event(notice.tick, event.type, text, disturbs=event.disturbs)
+            if until_s := getattr(event, "until_s", None):
+                self._endings.add(self._spec.tick_at(until_s))
             if isinstance(event, AgentKill | AgentRestart):
                 self._lost.discard(event.bus)
         self._remark(notice, "no_effect" if idle else event.type, text, bus)
@@ -98,13 +109,15 @@ class Recorder:
         else:
             return
         self._flush()
-        self.judge.event(tick, notice.kind, notice.text)
+        self.judge.event(tick, notice.kind, notice.text, disturbs=False)
         if self._files:
             self._files.scenario.write(event_text(event, "Not planned: noticed while the run went on."))
 
     def _remark(self, notice: Notice, kind: str, text: str, bus: int | None) -> None:
         self.counters.events[kind] += 1
         level: Literal["info", "warning"] = "warning" if kind in _WARNINGS else "info"
+        if level == "warning":
+            self._warnings.add(self._spec.time_of(notice.tick), text)
         if self._watch:
             self._watch(Remark(level, text, kind, bus, self._spec.time_of(notice.tick)))
 
@@ -118,12 +131,14 @@ class Recorder:
                 self._files.block(block, latency_s, late)
             self.judge.block(block)
             self.stopwatch.add(latency_s, late, self._spec.step_s)
+            self.stopwatch.bulletins += len(late) * len(block.layout.wiring.active)
             self.latest = block
         if self._watch and self.latest and (show or monotonic() - self._shown_at > 0.9 * _SHOW_S):
             self._shown_at = monotonic()
             self._watch(Progress.of(self.latest, self.stopwatch.late_ticks))
 
-    def finish(self, outcome: Outcome, dropped_messages: int = 0) -> Summary:
+    def finish(self, outcome: Outcome, dropped_messages: int = 0, late_bulletins: int = 0) -> Summary:
+        self.stopwatch.late_bulletins = late_bulletins
         try:
             self._flush(show=True)
             if self._files:
@@ -145,7 +160,9 @@ class Recorder:
         return Summary(
             status=outcome.status,
             reason=outcome.reason or None,
-            timing=self.stopwatch.timing(),
+            timing=(timing := self.stopwatch.timing()),
+            trusted=timing.kept_up,
+            warnings=self._warnings.texts(),
             run=Origin(
                 scenario=scenario, mode=self._mode, broker=self._broker, seed=seed, version=version("droopless")
             ),

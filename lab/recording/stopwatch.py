@@ -13,7 +13,7 @@ _BINS_PER_E = 100  # so a percentile is exact to 1 %, and is rounded up
 
 class Stopwatch:
     def __init__(self) -> None:
-        self.ticks = self.late_ticks = 0
+        self.ticks = self.late_ticks = self.bulletins = self.late_bulletins = 0
         self.first_at = self.last_at = 0.0
         self._bins: Counter[int] = Counter()
 
@@ -28,6 +28,8 @@ class Stopwatch:
         return Timing(
             ticks=self.ticks,
             late_ticks=self.late_ticks,
+            bulletins=self.bulletins,
+            late_bulletins=self.late_bulletins,
             loop_s=round(self.last_at - self.first_at, 6),
             latency_p50_ms=self._percentile_ms(0.5),
             latency_p99_ms=self._percentile_ms(0.99),

@@ -137,6 +137,8 @@ def _verdict(record: Record, heading: str, events_heading: str) -> list[Section]
     table = [["Objective", "Result", "Worst value and limit"]]
     table += [[each.objective, _MARKS[each.met], each.text] for each in findings(summary)]
     sections = [Section(heading, words, table)]
+    if summary.warnings:
+        sections.append(Section(heading.replace("Verdict", "Warnings", 1), list(summary.warnings)))
     if summary.events:
         shown = summary.events[-_MOST_EVENTS:]
         earlier = summary.events_omitted + len(summary.events) - len(shown)

@@ -1,6 +1,7 @@
 """Running a scenario."""
 
 import asyncio
+import contextlib
 import os
 import threading
 from collections.abc import Callable
@@ -17,9 +18,9 @@ from ..errors import InputError, suggest
 from ..folder.files import prepare_folder
 from ..folder.names import TARGETS
 from ..folder.saving import save_scenario
-from ..folder.summary import Mode, Summary
+from ..folder.summary import Mode, Summary, write_summary
 from ..gains.loading import load_scenario
-from ..recording.progress import Remark, Watcher
+from ..recording.progress import Progress, Remark, Watcher
 from ..recording.recorder import disk_failure
 from ..recording.salvage import salvage
 from ..scenario.reading import Scenario, ScenarioLike
@@ -101,20 +102,26 @@ def run_watched(
     if metrics:
         watch(Remark("info", f"metrics: point Prometheus's file_sd_configs at {folder / TARGETS}"))
     stop = threading.Event()
+    warnings = list(scenario.warnings)
+
+    def watch_and_keep(update: Progress | Remark) -> None:
+        if isinstance(update, Remark) and update.level == "warning" and not update.kind:  # the plant keeps its own
+            warnings.append(update.text)
+        watch(update)
 
     def work() -> Summary:
         try:
             save_scenario(scenario, folder)
             if mode == "offline":
                 return run_offline(scenario, folder, watch, stop.is_set)
-            return asyncio.run(Launcher(Launch(scenario, folder, mode, choice, watch, stop, metrics)).run())
+            return asyncio.run(Launcher(Launch(scenario, folder, mode, choice, watch_and_keep, stop, metrics)).run())
         except BrokerError as error:
             return salvage(scenario, mode, "none", folder, Outcome("failed", str(error)))
         except OSError as error:
             return salvage(scenario, mode, "none", folder, disk_failure(error))
 
     def work_and_report() -> Result:
-        summary = work()
+        summary = _with_warnings(work(), warnings, folder)
         if not report:
             return Result(folder, summary)
         from ..reports.writing import report_after_run  # only now, so that it cannot delay the first tick
@@ -127,6 +134,15 @@ def run_watched(
     if stop.is_set():
         raise Interrupted(result)
     return result
+
+
+def _with_warnings(summary: Summary, warnings: list[str], folder: Path) -> Summary:
+    """Adds those that only the launcher saw, such as a process that died."""
+    if missing := [each for each in dict.fromkeys(warnings) if each not in summary.warnings]:
+        summary = summary.model_copy(update={"warnings": (*summary.warnings, *missing)})
+        with contextlib.suppress(OSError):  # a full disk, which the summary has reported
+            write_summary(summary, folder)
+    return summary
 
 
 def in_thread(work: Callable[[], _Value], stop: threading.Event | None = None) -> _Value:

@@ -12,7 +12,7 @@ from ...grid.tables import builtin_case, builtin_cases, case_from_tables
 from ..errors import suggest
 from .events import Names
 from .events.lines import LineOpen
-from .tables import OWN_GRID, Grid
+from .grid_table import OWN_GRID, Grid
 from .validate import Problems
 
 

@@ -9,20 +9,18 @@ from ...grid.case import Case
 from ..errors import InputError
 from .cases import read_case
 from .events import Event, Names
+from .grid_table import Grid, read_grid
 from .laws import check_law
+from .profiles.keys import ProfileFile
 from .profiles.profile import Profiles, read_profiles
 from .tables import (
     FORMAT,
     Communication,
     Control,
-    Grid,
     Inverter,
     Limits,
-    ProfileFile,
     Tertiary,
     Top,
-    TypedBus,
-    TypedLine,
 )
 from .validate import Problems
 
@@ -63,7 +61,7 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
         raise InputError(f"it has format {values['format']}, and this release reads up to {FORMAT}: upgrade droopless")
     problems = Problems()
     top = problems.table(Top, {key: values[key] for key in values if key not in _SECTIONS}, "", also=_SECTIONS)
-    grid = _read_grid(values.get("grid", {}), problems)
+    grid = read_grid(values.get("grid", {}), problems)
     limits = problems.table(Limits, values.get("limits", {}), "limits")
     control = problems.table(Control, values.get("control", {}), "control")
     tertiary = problems.table(Tertiary, values.get("tertiary", {}), "tertiary")
@@ -89,6 +87,8 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
         problems.add("", f"duration_s = {top.duration_s:g} is less than step_s = {top.step_s:g}: lengthen it")
     if limits and limits.voltage_pu[0] >= limits.voltage_pu[1]:
         problems.add("limits", "voltage_pu must be [lowest, highest]")
+    if top and limits and (limits.hold_s or 0) > top.duration_s:
+        problems.add("limits", f"hold_s is longer than the run: lower it, or raise duration_s = {top.duration_s:g}")
     if network:
         problems.add("network", _link_problems(network, names))
     if control:
@@ -104,19 +104,6 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     tables = top, grid, limits, control, tertiary, network
     lists = tuple(filter(None, inverters)), tuple(filter(None, events)), tuple(filter(None, files))
     return Document(*tables, *lists), case, profiles
-
-
-def _read_grid(values: Any, problems: Problems) -> Grid | None:
-    """The rows of a typed grid are checked one by one, so that a message can name its row."""
-    if isinstance(values, Mapping):
-        rows = {
-            name: [problems.table(model, row, f"grid: {name} {n}") for n, row in enumerate(values[name], 1)]
-            for name, model in (("bus", TypedBus), ("line", TypedLine))
-            if isinstance(values.get(name), list | tuple)
-        }
-        grid = problems.table(Grid, {**values, **{name: [*filter(None, each)] for name, each in rows.items()}}, "grid")
-        return grid if all(map(all, rows.values())) else None
-    return problems.table(Grid, values, "grid")
 
 
 def _names(case: Case | None, buses: list[int], network: Communication | None) -> Names:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...agents.loading import split_file
 from ...grid.tables import builtin_cases
-from .tables import OWN_GRID
+from .grid_table import OWN_GRID
 
 
 def rebase_paths(tables: Any, old: Path, new: Path) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...grid.errors import CaseError
+from ...grid.files import CASE_SUFFIXES
 from ...grid.tables import builtin_cases
 from ...grid.text import decode, read_bytes
 from ..errors import InputError, suggest
@@ -46,7 +47,7 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
         raise InputError(f"{source}: it is a sweep's folder: run one of its rows with --row")
     if os.path.isdir(path):
         raise InputError(f"{source}: it is a folder without a scenario.toml: name a scenario file, or a run's folder")
-    if path.suffix.lower() in (".m", ".mat", ".json") or (not os.path.isfile(path) and str(source) in builtin_cases()):
+    if path.suffix.lower() in CASE_SUFFIXES or (not os.path.isfile(path) and str(source) in builtin_cases()):
         raise InputError(
             f"{source}: that names a network, not a scenario: write one with "
             f"droopless init {shlex.quote(str(source))} --out feeder.toml"

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 FORMAT = 1
-OWN_GRID = "inline"  # the case of a grid that is typed into the scenario
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
@@ -26,47 +25,12 @@ class Top(Table):
     seed: Annotated[int, Field(ge=0, lt=2**53)] = 0
 
 
-class TypedBus(Table):
-    bus: Annotated[int, Field(ge=0, lt=2**31)]
-    p_kw: Number = 0.0
-    q_kvar: Number = 0.0
-    pv_kw: Number = 0.0
-
-
-class TypedLine(Table):
-    buses: tuple[Annotated[int, Field(ge=0, lt=2**31)], Annotated[int, Field(ge=0, lt=2**31)]]
-    r_ohm: Annotated[float, Field(ge=0, le=1e9)]
-    x_ohm: Number
-    closed: bool = True
-
-
-class Grid(Table):
-    case: str = OWN_GRID
-    frequency_hz: Positive = 50.0
-    voltage_pu: Annotated[float, Field(ge=0.5, le=1.5)] = 1.0
-    load_model: Literal["constant_power", "constant_impedance"] = "constant_power"
-    load_scale: Annotated[float, Field(ge=0, le=1e6)] = 1.0
-    generators: Literal["omit", "fixed"] = "omit"
-    open_lines: tuple[BusPair, ...] = ()
-    island: int | None = None
-    base_kv: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
-    bus: tuple[TypedBus, ...] = ()
-    line: tuple[TypedLine, ...] = ()
-
-
-class ProfileFile(Table):
-    file: str
-    speed: Annotated[float, Field(ge=1e-6, le=1e9)] = 1.0
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    ignore: tuple[str, ...] = ()
-
-
 class Limits(Table):
     voltage_pu: tuple[Positive, Positive] = (0.94, 1.06)
     angle_deg: Annotated[float, Field(gt=0, le=180)] = 15.0
     frequency_hz: Positive = 0.3
     ramp_pu_per_s: Positive = 0.05
+    hold_s: Annotated[float, Field(ge=0, le=1e9)] | None = None
 
 
 class Control(Table):

@@ -74,7 +74,11 @@ def _overview(plan: SweepPlan, rows: Rows) -> Section:
     failures = f" Every {plan.failures} failure, at {plan.fail_at_s:g} s." if plan.failures != "none" else ""
     seeds = f"Seeds {plan.seeds[0]} to {plan.seeds[-1]}" if len(plan.seeds) > 1 else f"Seed {plan.seeds[0]}"
     paragraphs.append(f"{seeds}, offline.{failures}")
-    counts = [[name.replace("_", " "), f"{sum(bool(row[name]) for row in rows)} of {len(rows)}"] for name in OBJECTIVES]
+    if warned := [row for row in rows if row["warnings"]]:
+        first = f"Row {warned[0]['row']}: {warned[0]['warnings']}"
+        paragraphs.append(f"{len(warned)} of {len(rows)} runs had warnings, which results.csv lists. {first}")
+    judged = {name: [row[name] for row in rows if row[name] is not None] for name in OBJECTIVES}
+    counts = [[name.replace("_", " "), f"{sum(met)} of {len(met)}"] for name, met in judged.items()]
     return Section("Verdict", paragraphs, [["Objective", "Met in"], *counts])
 
 

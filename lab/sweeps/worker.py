@@ -23,9 +23,10 @@ EXTREMES = {
 }
 FINALS = ("active_error", "reactive_error", "frequency_offset_hz")
 COLUMNS = (
-    *("status", "met", *OBJECTIVES, "capacity", "settling_s"),
+    *("status", "met", *(name for name in OBJECTIVES if name != "at_rest"), "capacity", "settling_s"),
     *(f"final_{name}" for name in FINALS),
     *(*EXTREMES, "parts", "went_dark", "ended_at_s", "reason"),
+    *("at_rest", "warnings"),  # new columns go last, so that the others keep their places
 )
 
 
@@ -55,6 +56,7 @@ def _outcome(summary: Summary) -> dict[str, Any]:
         **{column: summary.extremes[key].value for column, key in EXTREMES.items() if key in summary.extremes},
         "went_dark": any(span.kind == "dark" for span in summary.spans),
         "reason": summary.reason,
+        "warnings": "; ".join(summary.warnings) or None,
     }
     if final := summary.final:
         outcome |= {f"final_{name}": getattr(final, name) for name in FINALS}

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ...grid.case import spell_buses
-from ..folder.summary import FREQUENCY_TOLERANCE_HZ, SHARING_TOLERANCE, Extreme, Settling, Span, Summary
+from ..folder.summary import FREQUENCY_TOLERANCE_HZ, SHARING_TOLERANCE, Extreme, Settling, Span, Summary, Timing
 
 _SPAN_WORDS = {
     "dark": "Dark, with no inverter: bus {}",
@@ -24,6 +24,22 @@ class ObjectiveLine(NamedTuple):
 
 
 def headline(summary: Summary) -> str:
+    if summary.trusted:
+        return _outcome(summary)
+    return (
+        f"This result is not to be trusted: {_lateness(summary.timing)}. "
+        f"Lengthen step_s, or use --mode lockstep. {_outcome(summary)}"
+    )
+
+
+def _lateness(timing: Timing) -> str:
+    counts = (timing.late_ticks, timing.ticks, "ticks"), (timing.late_bulletins, timing.bulletins, "bulletins")
+    return " and ".join(
+        f"{late} of {of} {what} were late ({late / max(of, 1):.1%})" for late, of, what in counts if late
+    )
+
+
+def _outcome(summary: Summary) -> str:
     missed = [name.replace("_", " ") for name, met in summary.objectives.items() if not met]
     outcome = f"missed {', '.join(missed)}" if missed else "met every objective"
     if any(span.kind == "dark" for span in summary.spans):
@@ -44,7 +60,8 @@ def findings(summary: Summary) -> list[ObjectiveLine]:
         for name, error in (("active", final.active_error), ("reactive", final.reactive_error)):
             ending = "no inverter is online at the end" if error is None else f"error ends at {error:.3g}"
             texts[f"{name}_sharing"] = (
-                f"{ending} (limit {SHARING_TOLERANCE:g}); peak {_at(worst[f'{name}_error'], '.3g')}"
+                f"{ending} (limit {SHARING_TOLERANCE:g}){_too_brief(summary, f'{name}_error', SHARING_TOLERANCE)}; "
+                f"peak {_at(worst[f'{name}_error'], '.3g')}"
             )
         texts["frequency"] = (
             f"off by up to {_at(worst['frequency_offset_hz'], '.3g', ' Hz')}, limit {limits.frequency_hz:g} Hz"
@@ -52,6 +69,7 @@ def findings(summary: Summary) -> list[ObjectiveLine]:
         if final.frequency_offset_hz is not None:
             texts["frequency"] += (
                 f"; ends {1e3 * final.frequency_offset_hz:.3g} mHz off, limit {1e3 * FREQUENCY_TOLERANCE_HZ:g} mHz"
+                + _too_brief(summary, "frequency_offset_hz", FREQUENCY_TOLERANCE_HZ)
             )
         texts["voltage"] = (
             f"lowest {_at(worst['voltage_min_pu'], '.4f', ' p.u.')}, "
@@ -61,6 +79,8 @@ def findings(summary: Summary) -> list[ObjectiveLine]:
         texts["angle"] = "the grid has no line"
         if "angle_deg" in worst:
             texts["angle"] = f"up to {_at(worst['angle_deg'], '.2f', '°')}, limit {limits.angle_deg:g}°"
+        if summary.rest:
+            texts["at_rest"] = summary.rest.text
         if "loading" in worst:
             texts["capacity"] = f"loaded up to {_at(worst['loading'], '.1%')}"
     return [
@@ -69,9 +89,18 @@ def findings(summary: Summary) -> list[ObjectiveLine]:
     ]
 
 
+def _too_brief(summary: Summary, name: str, tolerance: float) -> str:
+    """Why a value that ends within its tolerance does not count."""
+    assert summary.final
+    value, held_s, hold_s = getattr(summary.final, name), summary.final.held_s.get(name, 0.0), summary.limits.hold_s
+    if value is None or value > tolerance or held_s >= hold_s:
+        return ""
+    return f", but it has held for only {held_s:g} s of the {hold_s:g} s that are needed"
+
+
 def settling_words(event: Settling) -> str:
     if event.settling_s is None:
-        return "sharing did not settle before the next event or the end"
+        return "sharing did not settle and hold before the next disturbance or the end"
     return f"settled in {event.settling_s:g} s" if event.settling_s else "sharing held"
 
 
@@ -86,9 +115,10 @@ def remarks(summary: Summary) -> list[str]:
         for part in summary.final.parts[:_MOST_LINES]:
             errors = f"active error {part.active_error:.3g}, reactive error {part.reactive_error:.3g}"
             lines.append(f"At the end, inside the part {{{spell_buses(part.buses)}}}: {errors}.")
-    timing = summary.timing
-    if timing.late_ticks:
-        lines.append(f"{timing.late_ticks} of {timing.ticks} ticks were late ({timing.late_ticks / timing.ticks:.1%}).")
+    if summary.rest and summary.rest.met is None:
+        lines.append(f"Whether the grid came to rest was not judged: {summary.rest.text}.")
+    if summary.trusted and (lateness := _lateness(summary.timing)):
+        lines.append(f"{lateness}.")
     if summary.dropped_messages:
         lines.append(f"{summary.dropped_messages} bad or repeated messages were dropped.")
     return lines

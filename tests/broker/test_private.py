@@ -85,7 +85,7 @@ async def test_oversized_packet_ends_only_its_senders_connection(broker):
         connected(broker.endpoint("plant"), [TOPICS.setpoint("+")]) as (plant, received),
         connected(broker.endpoint("agent-1"), [TOPICS.inbox(1)]) as (agent, _),
     ):
-        agent._transport.write(packets.publish(packets.text(TOPICS.setpoint(1)), bytes(MAX_PACKET + 1)))
+        agent._client.transport.write(packets.publish(packets.text(TOPICS.setpoint(1)), bytes(MAX_PACKET + 1)))
         await eventually(lambda: agent.reconnects)
         agent.send(TOPICS.setpoint(1), Tick(1, 0))
         await eventually(lambda: received)
@@ -98,14 +98,14 @@ async def test_client_that_does_not_read_cannot_fill_the_brokers_memory(broker):
         connected(broker.endpoint("observer"), [TOPICS.tick]) as (_, received),
         connected(broker.endpoint("plant"), [TOPICS.command]) as (plant, _),
     ):
-        stalled._transport.pause_reading()
+        stalled._client.transport.pause_reading()
         before = psutil.Process(broker.pid).memory_info().rss
         for _ in range(60):  # 210 MB in all
             plant.send_all([(TOPICS.tick, Welcome("s", "x" * 5000, {}))] * 700)
             await eventually(lambda: len(received) == 700)
             received.clear()
         assert psutil.Process(broker.pid).memory_info().rss - before < 100e6
-        stalled._transport.abort()
+        stalled._client.transport.abort()
 
 
 async def test_broker_is_private_and_leaves_nothing(broker_kind):

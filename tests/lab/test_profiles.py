@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from droopless.lab import InputError, load_run, load_scenario, run
+from droopless.lab.scenario.profiles.keys import ProfileFile
 from droopless.lab.scenario.profiles.numbers import number
 from droopless.lab.scenario.profiles.table import read_profile
-from droopless.lab.scenario.tables import ProfileFile
 from support.runs import event, read_trace, scenario_file
 
 CLEAN = "t_s,p_kw_10,q_kvar_10,pv_kw_14\n0,9000,5800,0\n60,12000.5,5800,1500.25\n120,9000,7000,0.125\n"

@@ -8,6 +8,7 @@ class AgentKill(InverterEvent):
     """End an inverter's controller process."""
 
     changes = "without_agent"
+    disturbs = False  # until the inverter trips, or returns
 
     def apply(self, state: State) -> None:
         state.kill_agent(self.bus)
@@ -17,6 +18,7 @@ class AgentRestart(InverterEvent):
     """Start an inverter's controller process again."""
 
     changes = "without_agent"
+    disturbs = False  # until the inverter trips, or returns
 
     def apply(self, state: State) -> None:
         state.restart_agent(self.bus)

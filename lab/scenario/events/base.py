@@ -39,6 +39,7 @@ class Event(Table):
     type: str
 
     positional: ClassVar[str | None] = None  # the key that `inject` takes as its positional argument
+    disturbs: ClassVar[bool] = True  # the power flow, and so ends the settling time of earlier events
     changes: ClassVar[str | None] = None  # the key that it changes in the `state` lines of events.jsonl
 
     def problems(self, names: Names) -> Iterator[str]:

@@ -17,6 +17,7 @@ _FOR_EVER = 2**62
 class FalseData(LinkEvent):
     """Alter the shares on a link, or all that a bus sends, to scale·S + bias. With no alteration, stop that."""
 
+    disturbs = True
     changes = "links_falsified"
     bus: int | None = None
     bias: _Bounded | tuple[_Bounded, _Bounded] = 0.0

@@ -10,6 +10,7 @@ from .base import Event, Names
 
 class LinkEvent(Event):
     positional = "link"
+    disturbs = False
     link: BusPair | None = None
     one_way: bool = False
 

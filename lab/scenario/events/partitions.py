@@ -11,6 +11,7 @@ class Heal(Event):
     """Restore the links that partitions cut between these groups, or all of them."""
 
     positional = "groups"
+    disturbs = False
     changes = "links_down"
     groups: tuple[tuple[int, ...], ...] | None = None
 

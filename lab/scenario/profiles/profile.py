@@ -10,8 +10,8 @@ from ....grid.arrays import Complexes
 from ....grid.case import Case
 from ...errors import InputError
 from ..events import Names
-from ..tables import ProfileFile
 from ..validate import Problems
+from .keys import ProfileFile
 from .table import ProfileTable, Series, read_profile
 
 
@@ -42,6 +42,13 @@ class Profiles:
                 now = now + (values[after - 1] - now) * ((times[after] - time_s) / (times[after] - times[after - 1]))
             change = change + effect @ now
         return change[: self._size], change[self._size :]
+
+    def varies(self, from_s: float, to_s: float) -> bool:
+        for times, values, _ in self._parts:
+            rows = values[max(int(times.searchsorted(from_s, "right")) - 1, 0) : int(times.searchsorted(to_s)) + 1]
+            if (rows != rows[0]).any():
+                return True
+        return False
 
     def extreme_times_s(self, until_s: float) -> list[float]:
         """When each file's net active load is highest and lowest."""

@@ -10,8 +10,8 @@ from ....grid.arrays import Floats
 from ....grid.errors import CaseError
 from ....grid.text import decode, read_bytes
 from ...errors import InputError
-from ..tables import ProfileFile
 from .clock import check_rising, elapsed_s
+from .keys import ProfileFile
 from .numbers import Mark, decimal_mark, number
 from .sheet import CLOCK_NAMES, TIME_UNITS_S, Sheet, plain_name, read_sheet
 
