@@ -98,6 +98,7 @@ class Origin(_Record):
     scenario: str
     mode: Mode
     broker: str
+    client: str | None = None  # of MQTT; null offline
     seed: int
     version: str
 

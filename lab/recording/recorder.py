@@ -29,10 +29,19 @@ _WARNINGS = {"no_effect", "step_too_short", "agent_lost", "silent", "broker_lost
 class Recorder:
     """Without a `folder` it only judges. A failed write raises OSError once; `finish` still gives the summary."""
 
-    def __init__(self, scenario: Scenario, mode: Mode, broker: str, folder: Path | None, watch: Watcher | None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        mode: Mode,
+        broker: str,
+        folder: Path | None,
+        watch: Watcher | None,
+        client: str | None = None,
+    ) -> None:
         self.judge, self.stopwatch, self.counters = Judge(scenario), Stopwatch(), Counters()
         self.latest: Block | None = None
         self._scenario, self._mode, self._broker, self._watch = scenario, mode, broker, watch
+        self._client = client
         self._spec = spec = scenario.spec
         self._files = RunFiles(folder, spec) if folder else None
         self._rows: list[Row] = []
@@ -164,7 +173,12 @@ class Recorder:
             trusted=timing.kept_up,
             warnings=self._warnings.texts(),
             run=Origin(
-                scenario=scenario, mode=self._mode, broker=self._broker, seed=seed, version=version("droopless")
+                scenario=scenario,
+                mode=self._mode,
+                broker=self._broker,
+                client=self._client,
+                seed=seed,
+                version=version("droopless"),
             ),
             dropped_messages=dropped_messages,
             **self.judge.verdict(outcome),

@@ -23,7 +23,8 @@ def salvage(scenario: Scenario, mode: Mode, broker: str, folder: Path, outcome: 
     if ticks:
         outcome = outcome._replace(reason=f"{outcome.reason}; the trace ends at tick {ticks - 1}")
     summary = Recorder(scenario, mode, broker, None, None).finish(outcome)
-    summary = summary.model_copy(update={"timing": Timing(ticks=ticks, late_ticks=late_ticks)})
+    timing = Timing(ticks=ticks, late_ticks=late_ticks)
+    summary = summary.model_copy(update={"timing": timing, "trusted": timing.kept_up})
     with contextlib.suppress(OSError):  # the caller still gets the reason
         (folder / RESERVE).unlink(missing_ok=True)
         write_summary(summary, folder)

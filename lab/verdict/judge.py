@@ -39,7 +39,7 @@ class Judge:
         self._spans = {kind: Spans(kind) for kind in get_args(SpanKind)}
         self._last: Block | None = None
         self._good_since = dict.fromkeys(("active_error", "reactive_error", "frequency_offset_hz"), 0)  # a tick
-        self._settlings, self._rest = Settlings(self._spec), RestJudge(self._spec.step_s)
+        self._settlings, self._rest = Settlings(self._spec), RestJudge(self._spec.step_s, 0.0)
         self._longest_delay_s = 0.0
 
     def event(self, tick: int, kind: str, text: str, *, disturbs: bool) -> None:

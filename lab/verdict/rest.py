@@ -4,6 +4,7 @@ The time since that event is cut into equal parts, and the size of each motion i
 show a swing that stays or grows. Sixths and twelfths show one that is only now rising out of a transient that fades.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,25 +18,37 @@ _FALL_IN_A_THIRD = 0.95  # what falls less than this is not dying away
 _FALL_IN_A_PART = 0.98
 _FINER = (6, 12)
 _LEAST_TICKS = 4  # in a part
+_STEADY = 0.7  # of its range: a signal that moves on by this much from part to part is drifting, not swinging
+_NOISE_RANGE = 12.0  # in standard deviations: the range over which noise alone may move a share
 
 
 class _Motion(NamedTuple):
-    kind: str
     what: str
     floor: float  # a smaller motion is the solver's rounding
+    by_noise: float  # how the floor rises with the noise; without bound where that depends on the law's gains
 
 
 _MOTIONS = (
-    _Motion("swing", "the shares", 1e-7),
-    _Motion("swing", "the shares' change in a tick", 1e-7),  # it shows a fast swing beneath a slow transient
-    _Motion("swing", "the frequency, in Hz,", 1e-6),
-    _Motion("drift", "the voltages", 1e-7),
+    _Motion("the shares", 1e-7, _NOISE_RANGE),
+    _Motion("the shares' change in a tick", 1e-7, 2 * _NOISE_RANGE),  # it shows a fast swing beneath a slow transient
+    _Motion("the frequency, in Hz,", 1e-6, math.inf),
+    _Motion("the voltages", 1e-7, math.inf),
 )
+_VOLTAGES = 3
+
+
+class _Parts(NamedTuple):
+    """The last three parts of the time."""
+
+    length_s: float
+    sizes: Floats  # for each part and each motion, its widest range at any inverter
+    drifting: bool  # whether the voltage that moves most keeps its direction
 
 
 class RestJudge:
-    def __init__(self, step_s: float) -> None:
-        self._step_s = step_s
+    def __init__(self, step_s: float, noise: float) -> None:
+        """`noise` is the standard deviation of the noise on a share, as an agent reads it."""
+        self._step_s, self._noise = step_s, noise
         self._earlier_miss: Rest | None = None
         self._since_s = 0.0
         self._envelope = Envelope()
@@ -57,38 +70,52 @@ class RestJudge:
 
     def verdict(self, hold_s: float) -> Rest:
         """A part must last long enough to hold a swing: a third of `hold_s` for thirds, and all of it for the finer."""
-        third_s, thirds = self._sizes(3)
-        if third_s < max(hold_s / 3, _LEAST_TICKS * self._step_s) - self._step_s:
+        thirds = self._parts(3)
+        if thirds.length_s < max(hold_s / 3, _LEAST_TICKS * self._step_s) - self._step_s:
             text = f"too little of the run follows {self._since_s:g} s"
             return self._earlier_miss or Rest(met=None, since_s=self._since_s, text=text)
-        comparisons = [(third_s, thirds, thirds[2] >= _FALL_IN_A_THIRD * thirds[1])]
-        for part_s, sizes in map(self._sizes, _FINER):
-            if part_s >= max(hold_s, _LEAST_TICKS * self._step_s):
-                comparisons.append((part_s, sizes, (sizes[1:] >= _FALL_IN_A_PART * sizes[:-1]).all(axis=0)))
+        comparisons = [(thirds, thirds.sizes[2] >= _FALL_IN_A_THIRD * thirds.sizes[1])]
+        for parts in map(self._parts, _FINER):
+            if parts.length_s >= max(hold_s, _LEAST_TICKS * self._step_s):
+                comparisons.append((parts, (parts.sizes[1:] >= _FALL_IN_A_PART * parts.sizes[:-1]).all(axis=0)))
+        for parts, lasting in comparisons:
+            least_pu = max(_MOTIONS[_VOLTAGES].floor, self._noise / 2)
+            if parts.drifting and lasting[_VOLTAGES] and parts.sizes[2, _VOLTAGES] > least_pu:
+                return self._drift(parts)
         for index, motion in enumerate(_MOTIONS):
-            for part_s, sizes, lasting in comparisons:
-                if lasting[index] and sizes[2, index] > motion.floor:
-                    return self._miss(motion, part_s, *sizes[1:, index])
-        return Rest(
-            met=True, since_s=self._since_s, text=f"no swing grows and no voltage drifts since {self._since_s:g} s"
+            floor = motion.floor + (motion.by_noise * self._noise if self._noise else 0.0)
+            for parts, lasting in comparisons:
+                if lasting[index] and parts.sizes[2, index] > floor:
+                    return self._swing(parts, index)
+        beyond = ", beyond what the noise explains," if self._noise else ""
+        text = f"no swing grows and no voltage drifts{beyond} since {self._since_s:g} s"
+        return Rest(met=True, since_s=self._since_s, text=text)
+
+    def _parts(self, count: int) -> _Parts:
+        ticks, highest, lowest = self._envelope.last_three(count)
+        inverters, ranges = highest.shape[1] // 6, highest - lowest
+        by_motion = np.split(ranges, [2 * inverters, 4 * inverters, 5 * inverters], axis=1)
+        sizes = np.column_stack([each.max(axis=1, initial=0.0) for each in by_motion])
+        if not ticks:
+            return _Parts(0.0, sizes, drifting=False)
+        widest = 5 * inverters + by_motion[_VOLTAGES][2].argmax()
+        moves = np.diff(highest[:, widest] + lowest[:, widest]) / 2
+        drifting = moves[0] * moves[1] > 0 and np.abs(moves).min() >= _STEADY * ranges[1:, widest].min()
+        return _Parts(ticks * self._step_s, sizes, bool(drifting))
+
+    def _drift(self, parts: _Parts) -> Rest:
+        before, last = parts.sizes[1:, _VOLTAGES] / parts.length_s
+        text = (
+            f"the voltages drift at {last:.3g} p.u./s in the last {parts.length_s:.3g} s, "
+            f"and that is not falling ({before:.3g} p.u./s before)"
         )
+        return Rest(met=False, since_s=self._since_s, text=text, drift_pu_per_s=last)
 
-    def _sizes(self, parts: int) -> tuple[float, Floats]:
-        """The length of a part; and for each of the last three and each motion, its widest range at any inverter."""
-        ticks, highest, lowest = self._envelope.last_three(parts)
-        count = highest.shape[1] // 6
-        ranges = np.split(highest - lowest, [2 * count, 4 * count, 5 * count], axis=1)
-        return ticks * self._step_s, np.column_stack([each.max(axis=1, initial=0.0) for each in ranges])
-
-    def _miss(self, motion: _Motion, part_s: float, before: float, last: float) -> Rest:
-        if motion.kind == "drift":
-            text = (
-                f"{motion.what} move at {last / part_s:.3g} p.u./s in the last {part_s:.3g} s, "
-                f"and that is not falling ({before / part_s:.3g} p.u./s before)"
-            )
-            return Rest(met=False, since_s=self._since_s, text=text, drift_pu_per_s=last / part_s)
+    def _swing(self, parts: _Parts, motion: int) -> Rest:
+        before, last = parts.sizes[1:, motion]
         trend = "is growing" if last > 1.05 * before else "is not dying away"
         text = (
-            f"a swing {trend}: {motion.what} ranged over {last:.3g} in the last {part_s:.3g} s, and {before:.3g} before"
+            f"a swing {trend}: {_MOTIONS[motion].what} ranged over {last:.3g} in the last {parts.length_s:.3g} s, "
+            f"and {before:.3g} before"
         )
         return Rest(met=False, since_s=self._since_s, text=text)

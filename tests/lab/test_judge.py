@@ -37,6 +37,7 @@ RUNS = {  # events, overrides, and the objectives that the run must miss
     ),
     "split": ([event(0.0, "partition", groups=[[1, 2], [3, 6, 8]]), STEP], {}, SHARING),
 }
+TOO_SHORT_FOR_REST = {"calm", "still turning at the end"}
 
 
 def judge(folder):
@@ -54,20 +55,25 @@ def judge(folder):
     voltage = np.array([trace[f"v_pu_{bus}"] for bus in range(1, 15)])
     lines = case14()["branch"][:, :2].astype(int)
     angle = np.abs([trace[f"theta_deg_{a}"] - trace[f"theta_deg_{b}"] for a, b in lines])
+    hold_s = min(1.0, time_s[-1] / 2)
+    held = time_s >= time_s[-1] - np.ceil(hold_s / 0.02 - 1e-9) * 0.02 - 1e-9
     objectives = {
-        "active_sharing": active[-1] <= 0.01,
-        "reactive_sharing": reactive[-1] <= 0.01,
-        "frequency": offset.max() <= limits["frequency_hz"] + 1e-10 and offset[-1] <= 1e-3,  # 12 digits are written
+        "active_sharing": active[held].max() <= 0.01,
+        "reactive_sharing": reactive[held].max() <= 0.01,
+        "frequency": offset.max() <= limits["frequency_hz"] + 1e-10 and offset[held].max() <= 1e-3,  # of 12 digits
         "voltage": limits["voltage_pu"][0] <= voltage.min() and voltage.max() <= limits["voltage_pu"][1],
         "angle": angle.max() <= limits["angle_deg"],
     }
     extremes = {"active_error": active.max(), "reactive_error": reactive.max(), "frequency_offset_hz": offset.max()}
     extremes |= {"voltage_min_pu": voltage.min(), "voltage_max_pu": voltage.max(), "angle_deg": angle.max()}
     starts, settling = [each["at_s"] for each in scenario.get("event", [])], []
+    disturbances = [each["at_s"] for each in scenario.get("event", []) if each["type"] in ("load_step", "unplug")]
     for start in starts:
-        window = (time_s >= start) & (time_s < min([later for later in starts if later > start], default=np.inf))
+        end = min([later for later in disturbances if later > start], default=np.inf)
+        window = (time_s >= max([x for x in disturbances if x <= start], default=0)) & (time_s < end)
         good = np.maximum(active, reactive)[window] <= 0.01
-        settling.append(next((t - start for i, t in enumerate(time_s[window]) if good[i:].all()), None))
+        since = next((t for i, t in enumerate(time_s[window]) if good[i:].all()), np.inf)
+        settling.append(max(since - start, 0) if min(end, time_s[-1]) - since >= hold_s - 1e-9 else None)
     return objectives, extremes, settling
 
 
@@ -79,6 +85,7 @@ def test_the_summary_says_what_the_trace_shows(tmp_path, name):
     )
     summary, (objectives, extremes, settling) = read_summary(result.folder), judge(result.folder)
     assert summary["status"] == "completed"
+    assert summary["objectives"].pop("at_rest", None) is (None if name in TOO_SHORT_FOR_REST else True)
     assert summary["objectives"] == objectives
     assert {key for key, met in objectives.items() if not met} == missed
     assert {key: each["value"] for key, each in summary["extremes"].items()} == pytest.approx(extremes, abs=1e-9)
