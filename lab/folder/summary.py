@@ -2,9 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 from ..errors import InputError
 from .names import SUMMARY
@@ -22,6 +22,14 @@ SpanKind = Literal["split", "dark", "at_upper_limit", "at_lower_limit", "outside
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
+    added_later: ClassVar[tuple[str, ...]] = ()  # keys that runs stored by an earlier release lack
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A key that a stored run lacks is not written as if its default had been measured."""
+        absent = set(self.added_later) - self.model_fields_set
+        return {key: value for key, value in dump(self).items() if key not in absent}
+
 
 class Settling(_Record):
     at_s: float
@@ -31,6 +39,8 @@ class Settling(_Record):
 
 
 class Timing(_Record):
+    added_later = ("bulletins", "late_bulletins")
+
     ticks: int = 0
     late_ticks: int = 0
     bulletins: int = 0
@@ -57,6 +67,8 @@ class Part(_Record):
 
 
 class Final(_Record):
+    added_later = ("held_s",)
+
     """The last tick. The errors are null if no inverter is online."""
 
     at_s: float
@@ -86,6 +98,8 @@ class Span(_Record):
 
 
 class Bounds(_Record):
+    added_later = ("hold_s",)
+
     voltage_pu: tuple[float, float]
     angle_deg: float
     frequency_hz: float
@@ -93,6 +107,8 @@ class Bounds(_Record):
 
 
 class Origin(_Record):
+    added_later = ("client",)
+
     """With scenario.toml, enough to repeat the run."""
 
     scenario: str

@@ -16,6 +16,8 @@ from .envelope import Envelope
 
 _FALL_IN_A_THIRD = 0.95  # what falls less than this is not dying away
 _FALL_IN_A_PART = 0.98
+_FALL_IN_A_GLIMPSE = 0.999  # in a glimpse, a slow decay falls little more than this
+_GLIMPSE_HOLDS = 3  # a third that lasts fewer times `hold_s` is a glimpse
 _FINER = (6, 12)
 _LEAST_TICKS = 4  # in a part
 _STEADY = 0.7  # of its range: a signal that moves on by this much from part to part is drifting, not swinging
@@ -71,10 +73,18 @@ class RestJudge:
     def verdict(self, hold_s: float) -> Rest:
         """A part must last long enough to hold a swing: a third of `hold_s` for thirds, and all of it for the finer."""
         thirds = self._parts(3)
+        text = f"too little of the run follows {self._since_s:g} s"
+        undecided = self._earlier_miss or Rest(met=None, since_s=self._since_s, text=text)
         if thirds.length_s < max(hold_s / 3, _LEAST_TICKS * self._step_s) - self._step_s:
-            text = f"too little of the run follows {self._since_s:g} s"
-            return self._earlier_miss or Rest(met=None, since_s=self._since_s, text=text)
-        comparisons = [(thirds, thirds.sizes[2] >= _FALL_IN_A_THIRD * thirds.sizes[1])]
+            return undecided
+        rest = self._judge(thirds, _FALL_IN_A_THIRD, hold_s)
+        is_glimpse = thirds.length_s < _GLIMPSE_HOLDS * hold_s
+        if not rest.met and is_glimpse and self._judge(thirds, _FALL_IN_A_GLIMPSE, hold_s).met:
+            return undecided  # it falls, but too little to tell a slow decay from a lasting swing
+        return rest
+
+    def _judge(self, thirds: _Parts, fall: float, hold_s: float) -> Rest:
+        comparisons = [(thirds, thirds.sizes[2] >= fall * thirds.sizes[1])]
         for parts in map(self._parts, _FINER):
             if parts.length_s >= max(hold_s, _LEAST_TICKS * self._step_s):
                 comparisons.append((parts, (parts.sizes[1:] >= _FALL_IN_A_PART * parts.sizes[:-1]).all(axis=0)))

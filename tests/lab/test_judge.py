@@ -37,7 +37,7 @@ RUNS = {  # events, overrides, and the objectives that the run must miss
     ),
     "split": ([event(0.0, "partition", groups=[[1, 2], [3, 6, 8]]), STEP], {}, SHARING),
 }
-TOO_SHORT_FOR_REST = {"calm", "still turning at the end"}
+TOO_SHORT_FOR_REST = {"calm", "still turning at the end", "several events"}
 
 
 def judge(folder):

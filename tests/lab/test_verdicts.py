@@ -89,7 +89,7 @@ def test_a_watchdog_trip_has_its_own_settling_time(tmp_path):
 def test_hold_s_can_be_set(tmp_path):
     path = scenario_file(tmp_path, [STEP], duration_s=10.0)
     assert offline(path, tmp_path / "short").summary.met
-    assert not offline(path, tmp_path / "long", {"limits.hold_s": 5.0}).summary.objectives["reactive_sharing"]
+    assert not offline(path, tmp_path / "long", {"limits.hold_s": 5.0}).summary.met
 
 
 def test_warnings_reach_the_summary_the_report_and_a_sweep(tmp_path):
