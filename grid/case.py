@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from .arrays import Bools, Complexes, Floats, Ints
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,8 @@ class Bus:
     shunt_mva: complex = 0j  # G + jB at 1 p.u.: a capacitor has B > 0
     generation_mva: complex = 0j  # a fixed injection, such as rooftop PV
     joined_to: int | None = None  # a bus with which a closed switch makes it one node
+    base_kv: float | None = None  # line to line; None where the case does not say
+    position: tuple[float, float] | None = None  # x to the right and y upward, in the case's own units
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,28 @@ class Case:
     @cached_property
     def generation_pu(self) -> Complexes:
         return self._by_node([bus.generation_mva for bus in self.buses])
+
+    @cached_property
+    def node_base_kv(self) -> tuple[float | None, ...]:
+        """Each node's line-to-line base voltage, or None where the case does not say."""
+        return self._first_known([bus.base_kv for bus in self.buses])
+
+    @cached_property
+    def node_positions(self) -> tuple[tuple[float, float] | None, ...]:
+        """Each node's coordinates, or None where the case has none."""
+        return self._first_known([bus.position for bus in self.buses])
+
+    def base_ohm(self, bus: int) -> float | None:
+        """The impedance that is 1 p.u. at a bus, or None if its base voltage is not known."""
+        base_kv = self.node_base_kv[self.node_of[bus]]
+        return None if base_kv is None else base_kv**2 / self.base_mva
+
+    def _first_known(self, values: list[_Value | None]) -> tuple[_Value | None, ...]:
+        known: list[_Value | None] = [None] * self.size
+        for bus, value in zip(self.buses, values, strict=True):
+            if known[node := self.node_of[bus.number]] is None:
+                known[node] = value
+        return tuple(known)
 
     def _by_node(self, values_mva: list[complex]) -> Complexes:
         total = np.zeros(self.size, dtype=np.complex128)

@@ -25,7 +25,7 @@ def case_from_tables(name: str, tables: Mapping[str, Any]) -> Case:
     base_mva = tables.get("base_mva", 1.0)
     rows = {row["bus"]: row for row in tables["bus"]}
     numbers = sorted({*rows, *(bus for row in tables["line"] for bus in row["buses"])})
-    buses = [_bus(number, rows.get(number, {})) for number in numbers]
+    buses = [_bus(number, rows.get(number, {}), tables.get("base_kv")) for number in numbers]
     base_ohm = tables.get("base_kv", 1.0) ** 2 / base_mva
     branches = [
         Branch(
@@ -46,9 +46,9 @@ def case_from_tables(name: str, tables: Mapping[str, Any]) -> Case:
     return Case(name, base_mva, tuple(buses), tuple(branches), tuple(generators))
 
 
-def _bus(number: int, row: Mapping[str, Any]) -> Bus:
+def _bus(number: int, row: Mapping[str, Any], base_kv: float | None) -> Bus:
     load_mva = _complex(row, "p_mw", "q_mvar") + _complex(row, "p_kw", "q_kvar") / 1e3
-    return Bus(number, load_mva, 1j * row.get("capacitor_mvar", 0), complex(row.get("pv_kw", 0) / 1e3))
+    return Bus(number, load_mva, 1j * row.get("capacitor_mvar", 0), complex(row.get("pv_kw", 0) / 1e3), base_kv=base_kv)
 
 
 def _complex(row: Mapping[str, Any], real: str, imaginary: str) -> complex:

@@ -85,7 +85,7 @@ def to_case(name: str, fields: Struct) -> Case:
 def _buses(table: _Table, notes: list[str]) -> tuple[dict[int, Bus], dict[int, int]]:
     """The buses in service, and the type of every bus."""
     buses, types = {}, {}
-    lost_mw = 0.0
+    lost_mw, base_kv = 0.0, _base_kv(table)
     for row, (label, kind, p, q, g, b) in table.rows("BUS_I BUS_TYPE PD QD GS BS"):
         number = int(label)
         if number != label or not 0 <= number < 2**53:
@@ -98,13 +98,21 @@ def _buses(table: _Table, notes: list[str]) -> tuple[dict[int, Bus], dict[int, i
         if kind == NAMED["NONE"]:
             lost_mw += p
         else:
-            buses[number] = Bus(number, complex(p, q), complex(g, b))
+            buses[number] = Bus(number, complex(p, q), complex(g, b), base_kv=base_kv[row])
     if not buses:
         raise table.error(None, "no bus is in service: add one whose type is not 4")
     if isolated := types.keys() - buses.keys():
         what = f"their branches, generators and {lost_mw:g} MW of load"
         notes.append(f"isolated (type 4) buses are left out, with {what}: {spell_buses(isolated)}")
     return buses, types
+
+
+def _base_kv(table: _Table) -> list[float | None]:
+    """A case in per unit needs none, and many write 0 or leave the column out."""
+    column = NAMED["BASE_KV"] - 1
+    if table.cells.shape[1] <= column:
+        return [None] * len(table.cells)
+    return [kv if 0 < kv < 1e6 else None for kv in table.cells[:, column].tolist()]
 
 
 def _branches(table: _Table, types: dict[int, int], notes: list[str]) -> tuple[list[Branch], list[Branch]]:

@@ -13,6 +13,7 @@ from ..errors import CaseError
 from ..text import MAX_BUSES, decode, read_bytes
 from . import branches, unmodelled
 from .document import Document, Row, parse, spell
+from .positions import bus_positions
 
 _MOST_PROBLEMS = 100
 _BRANCHES = {
@@ -58,6 +59,7 @@ class _Conversion:
         self.problems: list[str] = []
         self.remarks: dict[tuple[str, str], list[int]] = defaultdict(list)  # rows, by table and remark
         self.kv: dict[int, float] = {}
+        self.positions = bus_positions(document)
         self.buses: dict[int, Bus] = {}  # those in service
         self.branches: list[Branch] = []
         self.generators: list[Generator] = []
@@ -108,7 +110,7 @@ class _Conversion:
         in_service = row.flag("in_service")
         self.kv[row.index] = row.positive("vn_kv", None if in_service else 1)
         if in_service:
-            self.buses[row.index] = Bus(row.index)
+            self.buses[row.index] = Bus(row.index, base_kv=self.kv[row.index], position=self.positions.get(row.index))
         else:
             self._note(row, "out of service, left out")
 
@@ -188,8 +190,11 @@ class _Conversion:
     def _add(self, number: int, *, load_mva: complex = 0, shunt_mva: complex = 0, generation_mva: complex = 0) -> None:
         _check_range(load_mva, shunt_mva, generation_mva)
         bus = self.buses[number]
-        self.buses[number] = Bus(
-            number, bus.load_mva + load_mva, bus.shunt_mva + shunt_mva, bus.generation_mva + generation_mva
+        self.buses[number] = replace(
+            bus,
+            load_mva=bus.load_mva + load_mva,
+            shunt_mva=bus.shunt_mva + shunt_mva,
+            generation_mva=bus.generation_mva + generation_mva,
         )
 
     def _at_a_bus(self, row: Row) -> None:

@@ -68,3 +68,10 @@ def test_built_in_shift_is_no_angle_across_a_branch():
 def test_buses_are_spelled_as_runs():
     assert spell_buses([9, 8, 1, 2, 3, 4, 5]) == "1 to 5, 8, 9"
     assert spell_buses([1, 3, 5, 6], most=2) == "1, 3 and 2 more"
+
+
+def test_a_node_takes_the_base_voltage_and_position_of_any_of_its_buses():
+    buses = (Bus(5), Bus(9), Bus(2, joined_to=9, base_kv=20.0, position=(1.0, 2.0)))
+    case = Case("x", 10, buses, (Branch(5, 2, 0.1j),))
+    assert (case.node_base_kv, case.node_positions) == ((None, 20), (None, (1, 2)))
+    assert (case.base_ohm(5), case.base_ohm(9)) == (None, 40)
