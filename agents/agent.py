@@ -43,9 +43,12 @@ class Agent:
         self._max_omega = math.tau * settings.frequency_limit_hz
 
     def measure(self, measurement: Measurement) -> Share:
-        tick, since, p_mw, q_mvar, angle_rad, voltage_pu, nominal_p_mw, nominal_q_mvar = measurement
-        p, q = p_mw / nominal_p_mw, q_mvar / nominal_q_mvar
-        self._own = own = Reading(tick, p, q, p_mw, q_mvar, angle_rad, voltage_pu)
+        tick, since, p_mw, q_mvar, angle_rad, voltage_pu, nominal_mw, nominal_mvar, terminal_pu, source_pu, hz = (
+            measurement
+        )
+        p, q = p_mw / nominal_mw, q_mvar / nominal_mvar
+        hz = self.settings.frequency_hz if hz is None else hz
+        self._own = own = Reading(tick, p, q, p_mw, q_mvar, angle_rad, voltage_pu, terminal_pu, source_pu, hz)
         try:
             if since != self._since:
                 self._since = since

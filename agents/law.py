@@ -8,16 +8,42 @@ from typing import Any, NamedTuple, Self, dataclass_transform
 from ..wire.messages import AgentSettings, Pair, Share
 
 
-class Reading(NamedTuple):
-    """An inverter's own measurement at one tick."""
-
+class _ReadingFields(NamedTuple):
     tick: int
     p: float  # P/P*
     q: float  # Q/Q*
     p_mw: float
     q_mvar: float
-    angle_rad: float
+    angle_rad: float  # this and the next are the setpoints in force
     voltage_pu: float
+    terminal_pu: float  # the voltage of the bus
+    source_pu: float  # the voltage of the source, behind the coupling
+    frequency_hz: float
+
+
+class Reading(_ReadingFields):
+    """An inverter's own measurement at one tick. One built without the last three is of an ideal source at 50 Hz."""
+
+    __slots__ = ()
+
+    def __new__(
+        cls,
+        tick: int,
+        p: float,
+        q: float,
+        p_mw: float,
+        q_mvar: float,
+        angle_rad: float,
+        voltage_pu: float,
+        terminal_pu: float | None = None,
+        source_pu: float | None = None,
+        frequency_hz: float = 50.0,
+    ) -> Self:
+        terminal_pu = voltage_pu if terminal_pu is None else terminal_pu
+        source_pu = voltage_pu if source_pu is None else source_pu
+        return tuple.__new__(
+            cls, (tick, p, q, p_mw, q_mvar, angle_rad, voltage_pu, terminal_pu, source_pu, frequency_hz)
+        )
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)

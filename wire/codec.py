@@ -56,8 +56,9 @@ def decode(payload: bytes) -> Message:
 
 
 def read_settings(record: type[_Record], settings: Mapping[str, Any]) -> _Record:
-    """The map in a Welcome as a checked record. Keys that this version does not know are ignored."""
+    """The map in a Welcome as a checked record. Unknown keys are ignored, and those with a default may be absent."""
     hint: Any = record
+    settings = {**hint._field_defaults, **settings}
     try:
         fields = tuple(settings[name] for name in get_type_hints(record))
         checked: _Record = _check_for(hint)(fields)
@@ -93,7 +94,7 @@ def _check_for(hint: Any) -> _Check:
     if origin is tuple:
         return _record(tuple, arguments)
     field_hints = tuple(get_type_hints(hint).values())  # what remains is a NamedTuple
-    return _record(hint, field_hints)
+    return _record(hint, field_hints, tuple(hint._field_defaults.values()))
 
 
 def _anything(value: Any) -> Any:
@@ -163,20 +164,26 @@ def _is_text_to_finite_floats(table: dict[Any, Any]) -> bool:
     return key_types == {str} and value_types == {float} and isfinite(sum(table.values()))
 
 
-def _record(kind: type, hints: tuple[Any, ...]) -> _Check:
-    """Checks an array of known length. Later fields are ignored, so that a release may append some."""
+def _record(kind: type, hints: tuple[Any, ...], defaults: tuple[Any, ...] = ()) -> _Check:
+    """Checks an array of fields. A newer peer's further fields are ignored, and `defaults` complete an older one's."""
     field_checks = [_check_for(hint) for hint in hints]
     field_count = len(hints)
     build: Any = tuple.__new__  # quicker than a NamedTuple's own constructor
 
     # The messages of a tick start with plain numbers. If those are as expected, they pass in one go.
-    number_types = tuple(takewhile(lambda hint: hint in (int, float), hints))
+    usual_types = (float if hint == float | None else hint for hint in hints)
+    number_types = tuple(takewhile(lambda hint: hint in (int, float), usual_types))
     number_count = len(number_types)
     other_checks = field_checks[number_count:]
 
     def check(value: Any) -> Any:
-        if type(value) is not tuple or len(value) < field_count:
+        if type(value) is not tuple:
             raise TypeError
+        if len(value) < field_count:
+            absent = field_count - len(value)
+            if absent > len(defaults):
+                raise TypeError
+            value += defaults[-absent:]
         numbers = value[:number_count]
         numbers_are_sound = tuple(map(type, numbers)) == number_types and isfinite(sum(numbers))
         if not numbers_are_sound:  # field by field, to convert a whole number or to find the reason

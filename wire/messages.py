@@ -1,4 +1,7 @@
-"""Every message of protocol version 1. The order of the fields is their order on the wire."""
+"""Every message of protocol version 1. The order of the fields is their order on the wire.
+
+A new field goes last and has a default, which stands in for it when an older peer sends the shorter message.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
@@ -44,10 +47,13 @@ class Measurement(NamedTuple):
     since: int  # the tick at which this inverter last came under control; a law starts afresh when it changes
     p_mw: float
     q_mvar: float
-    angle_rad: float
+    angle_rad: float  # this and the next are the setpoints in force, from which an agent integrates
     voltage_pu: float
     nominal_p_mw: float
     nominal_q_mvar: float
+    terminal_pu: float | None = None  # the voltage of the bus; None means `voltage_pu`
+    source_pu: float | None = None  # the voltage of the source, behind the coupling; None means `voltage_pu`
+    frequency_hz: float | None = None  # None means nominal
 
 
 class Share(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from droopless.agents.agent import Agent, LawError
-from droopless.agents.law import Law
+from droopless.agents.law import Law, Reading
 from droopless.agents.laws.consensus import Consensus
 from droopless.agents.neighbours import NeighbourTable
 from droopless.wire.messages import AgentSettings, Inbox, Measurement, Share
@@ -70,6 +70,21 @@ def test_a_rate_that_is_not_finite_is_never_sent():
 
     with pytest.raises(LawError, match=r"inverter 1 failed at tick 0: test_agent\.py.*finite"):
         step(agent(Broken), [])
+
+
+@pytest.mark.parametrize(("measured", "read"), [((), (1.02, 1.02, 60.0)), ((0.0, 1.01, 59.9), (0.0, 1.01, 59.9))])
+def test_a_law_reads_the_measured_voltages_and_frequency_or_else_an_ideal_sources(measured, read):
+    class Echo(Consensus):
+        def share(self, own):
+            return {"terminal": own.terminal_pu, "source": own.source_pu, "frequency": own.frequency_hz}
+
+    bulletin = agent(Echo).measure(Measurement(0, 0, 60.0, 5.0, 0.1, 1.02, 80.0, 10.0, *measured))
+    assert tuple(bulletin.fields.values()) == read
+
+
+def test_a_reading_built_from_seven_fields_is_of_an_ideal_source():
+    own = Reading(0, 0.75, 0.5, 60.0, 5.0, angle_rad=0.1, voltage_pu=1.02)
+    assert (own.terminal_pu, own.source_pu, own._replace(p=1.0).p) == (1.02, 1.02, 1.0)
 
 
 def table_with(*inboxes):

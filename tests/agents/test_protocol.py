@@ -46,7 +46,7 @@ class Foreigner:
     async def welcome(self, session, epoch, settings):
         self.epoch, self.settings = epoch, settings
 
-    async def measurement(self, tick, since, p_mw, q_mvar, angle, voltage, nominal_p, nominal_q):
+    async def measurement(self, tick, since, p_mw, q_mvar, angle, voltage, nominal_p, nominal_q, *_):
         if since != self.since:
             self.since, self.held, self.expires = since, {}, {}
         if tick > self.tick:
@@ -60,7 +60,7 @@ class Foreigner:
         if tick != self.tick or self.setpoint:
             return
         s = self.settings
-        for bus, sent, p, q, _ in shares:
+        for bus, sent, p, q, *_ in shares:
             if bus in s["neighbours"] and (bus not in self.held or sent > self.held[bus][0]):
                 self.held[bus] = sent, p, q
                 self.expires[bus] = tick + math.floor(s["stale_after_s"] / s["step_s"] + 1e-9)

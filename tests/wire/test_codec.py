@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from droopless.wire.codec import MAX_PAYLOAD, decode, encode, read_settings
 from droopless.wire.errors import BadMessageError
-from droopless.wire.messages import CoordinatorSettings, Failure, Message, Setpoint, Share, Tick, Welcome
+from droopless.wire.messages import CoordinatorSettings, Failure, Measurement, Message, Setpoint, Share, Tick, Welcome
 
 LEAVES = {
     int: st.integers(-(2**63), 2**64 - 1),
@@ -162,3 +162,11 @@ def test_settings_ignore_unknown_keys_but_need_their_own():
     for bad in ({}, {"weight": "2"}, {"weight": math.nan}):
         with pytest.raises(BadMessageError):
             read_settings(CoordinatorSettings, bad)
+
+
+def test_an_older_peers_shorter_message_takes_the_defaults():
+    released = [7, 0, 60.0, 5.0, 0.1, 1.02, 80.0, 10.0]
+    assert decode(msgpack.packb([1, "measurement", *released])) == Measurement(*released, None, None, None)
+    assert decode(msgpack.packb([1, "measurement", *released, 1])) == Measurement(*released, 1.0, None, None)
+    assert reason([1, "measurement", *released[:-1]]) == "malformed"
+    assert reason([1, "measurement", *released, 1.0, 1.0, math.nan]) == "non_finite"
