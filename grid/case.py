@@ -56,6 +56,7 @@ class Case:
     branches: tuple[Branch, ...]
     generators: tuple[Generator, ...] = ()
     notes: tuple[str, ...] = ()  # what the reader changed or left out
+    frequency_hz: float | None = None  # None where the file does not say
 
     @cached_property
     def node_buses(self) -> tuple[int, ...]:

@@ -95,7 +95,7 @@ def parse(text: str) -> Document:
 
 
 _ELEMENTS = {"bus", "line", "trafo", "impedance", "switch", "load", "motor", "sgen", "storage", "gen", "ext_grid"}
-_ELEMENTS |= {"shunt", "ward", "xward", "trafo3w", "dcline"}
+_ELEMENTS |= {"shunt", "ward", "xward", "trafo3w", "dcline", "asymmetric_load", "asymmetric_sgen"}
 
 
 def _load(text: str, what: str) -> Any:

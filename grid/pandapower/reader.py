@@ -14,15 +14,19 @@ from ..text import MAX_BUSES, decode, read_bytes
 from . import branches, unmodelled
 from .document import Document, Row, parse, spell
 from .positions import bus_positions
+from .windings import SIDES, windings
 
 _MOST_PROBLEMS = 100
 _BRANCHES = {
     "line": ("from_bus", "to_bus", branches.line),
     "trafo": ("hv_bus", "lv_bus", branches.transformer),
+    "trafo3w": ("hv_bus", "lv_bus", branches.transformer),  # each of its windings
     "impedance": ("from_bus", "to_bus", branches.impedance),
     "switch": ("bus", "element", branches.switch),
 }
 _AT_A_BUS = ("load", "motor", "ward", "sgen", "storage", "shunt", "ext_grid", "gen")
+_AT_A_BUS += ("xward", "asymmetric_load", "asymmetric_sgen")
+_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _OUT_OF_RANGE = "its values are too large or too small to compute with: check their units"
 
 
@@ -61,13 +65,14 @@ class _Conversion:
         self.kv: dict[int, float] = {}
         self.positions = bus_positions(document)
         self.buses: dict[int, Bus] = {}  # those in service
+        self.last_own_bus = self.last_bus = -1  # between them are the buses that we add inside elements
         self.branches: list[Branch] = []
         self.generators: list[Generator] = []
         self.joined: dict[int, int] = {}  # towards the lowest bus of each node
         self.open_at: dict[tuple[str, int], set[int]] = defaultdict(set)
         self.switched = {
             kind: {row.index: row for row in document.rows(table) if isinstance(row.index, int)}
-            for kind, table in (("l", "line"), ("t", "trafo"))
+            for kind, table in _SWITCHED.items()
         }
 
     def case(self, name: str) -> Case:
@@ -77,9 +82,11 @@ class _Conversion:
         if not self.problems:  # or every element at a bad bus would be reported too
             if not self.buses:
                 raise CaseError("it has no bus in service: check the table bus")
+            self.last_own_bus = self.last_bus = max(self.kv)
             self._each("switch", self._switch)
             for table in ("line", "trafo", "impedance"):
                 self._each(table, self._branch)
+            self._each("trafo3w", self._three_windings)
             for table in _AT_A_BUS:
                 self._each(table, self._at_a_bus)
         ignored = self._other_tables()
@@ -88,7 +95,8 @@ class _Conversion:
             bus if self._node(number) == number else replace(bus, joined_to=self._node(number))
             for number, bus in sorted(self.buses.items())
         ]
-        return Case(name, self.base_mva, tuple(buses), tuple(self.branches), tuple(self.generators), (*notes, *ignored))
+        parts = tuple(buses), tuple(self.branches), tuple(self.generators)
+        return Case(name, self.base_mva, *parts, (*notes, *ignored), self.frequency_hz)
 
     def _each(self, table: str, convert: Callable[[Row], None]) -> None:
         seen = set()
@@ -115,8 +123,15 @@ class _Conversion:
             self._note(row, "out of service, left out")
 
     def _bus_in(self, row: Row, column: str) -> int:
-        if (number := row.whole(column)) not in self.kv:
+        if (number := row.whole(column)) not in self.kv or number > self.last_own_bus:
             raise row.wrong(column, "a bus that the network has")
+        return number
+
+    def _inner_bus(self, beside: int) -> int:
+        """A new bus at the voltage level and the position of another, numbered after the network's own."""
+        self.last_bus = number = self.last_bus + 1
+        self.kv[number] = self.kv[beside]
+        self.buses[number] = Bus(number, base_kv=self.kv[beside], position=self.positions.get(beside))
         return number
 
     def _node(self, bus: int) -> int:
@@ -142,10 +157,11 @@ class _Conversion:
             else:
                 low, high = sorted((self._node(a), self._node(b)))
                 self.joined[high] = low
-        elif kind != "t3" and not closed:
+        elif not closed:
             if (element := self.switched[kind].get(row.whole("element"))) is None:
                 raise row.wrong("element", "a line or transformer that the network has")
-            if row.whole("bus") not in [element.cells.get(column) for column in _BRANCHES[element.table][:2]]:
+            columns = [f"{side}_bus" for side in SIDES] if kind == "t3" else _BRANCHES[element.table][:2]
+            if row.whole("bus") not in [element.cells.get(column) for column in columns]:
                 raise row.wrong("bus", f"an end of {element}")
             self.open_at[element.table, element.index].add(row.whole("bus"))
         elif has_impedance:
@@ -153,16 +169,45 @@ class _Conversion:
 
     def _branch(self, row: Row) -> None:
         if row.table == "switch" or row.flag("in_service"):
-            self._connect(row, in_service=True)
+            self._connect(row, self._ends(row), in_service=True)
             return
         try:
-            self._connect(row, in_service=False)
+            self._connect(row, self._ends(row), in_service=False)
         except (CaseError, ArithmeticError):
             self._note(row, "out of service and not fit to be closed, left out")
 
-    def _connect(self, row: Row, *, in_service: bool) -> None:
-        first, second, model = _BRANCHES[row.table]
-        ends = a, b = self._bus_in(row, first), self._bus_in(row, second)
+    def _three_windings(self, row: Row) -> None:
+        if not row.flag("in_service"):
+            self._note(row, "out of service, left out")
+            return
+        ends = [self._bus_in(row, f"{side}_bus") for side in SIDES]
+        if all(bus not in self.buses or bus in self.open_at[row.table, row.index] for bus in ends):
+            self._note(row, "cut off on all three sides, left out")
+            return
+        star = self._inner_bus(beside=ends[0])
+        for winding in windings(row, star):
+            self._connect(winding, (winding.whole("hv_bus"), winding.whole("lv_bus")), in_service=True)
+        self._note(row, f"taken as three two-winding transformers round a new bus, {star}")
+        if row.flag("tap_at_star_point", False) and not row.is_set("tap_step_degree"):
+            self._note(row, "its empty tap_step_degree is taken as 0, where pandapower 3 may ignore the tap")
+
+    def _extended_ward(self, row: Row, bus: int) -> None:
+        self._add(bus, load_mva=row.pair("ps_mw", "qs_mvar"), shunt_mva=row.pair("pz_mw", "qz_mvar").conjugate())
+        impedance_pu = row.pair("r_ohm", "x_ohm") * self.base_mva / self.kv[bus] ** 2
+        if impedance_pu == 0:
+            raise row.wrong("x_ohm", "a reactance above 0")
+        _check_range(impedance_pu, 1 / impedance_pu)
+        source = self._inner_bus(beside=bus)
+        self.branches.append(Branch(bus, source, impedance_pu))
+        self.generators.append(Generator(source, slack=True))
+        self._note(row, f"taken as a load, a shunt, and an outside grid behind its impedance at a new bus, {source}")
+
+    def _ends(self, row: Row) -> tuple[int, int]:
+        first, second, _ = _BRANCHES[row.table]
+        return self._bus_in(row, first), self._bus_in(row, second)
+
+    def _connect(self, row: Row, ends: tuple[int, int], *, in_service: bool) -> None:
+        (a, b), model = ends, _BRANCHES[row.table][2]
         dead = {bus for bus in ends if bus not in self.buses}
         opened = self.open_at.get((row.table, row.index), set())
         fed_at = [bus for bus in ends if in_service and bus not in dead | opened]
@@ -175,7 +220,7 @@ class _Conversion:
             raise CaseError("it has no impedance: give it one, or replace it with a closed bus-bus switch")
         _check_range(1 / branch.impedance_pu, branch.impedance_pu, branch.ratio, 1 / branch.ratio)
         _check_range(branch.from_shunt_pu, branch.to_shunt_pu)
-        if row.table == "trafo" and branches.has_idle_tap(row):
+        if row.table in ("trafo", "trafo3w") and branches.has_idle_tap(row):
             self._note(row, "the tap is ignored, as in pandapower, since its changer type, side or neutral is empty")
         if row.table == "line" and not math.isclose(self.kv[a], self.kv[b]):
             self._note(row, "its buses differ in vn_kv, and as in pandapower that of from_bus is its base")
@@ -219,6 +264,12 @@ class _Conversion:
             case "ward":
                 add(load_mva=row.pair("ps_mw", "qs_mvar"), shunt_mva=row.pair("pz_mw", "qz_mvar").conjugate())
                 self._note(row, "taken as a load and a shunt")
+            case "xward":
+                self._extended_ward(row, bus)
+            case "asymmetric_load" | "asymmetric_sgen":
+                total_mva = sum(row.pair(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc") * scaling
+                add(**{"load_mva" if row.table == "asymmetric_load" else "generation_mva": total_mva})
+                self._note(row, "its three phases are summed, since the model is balanced")
             case "sgen":
                 add(generation_mva=row.pair("p_mw", "q_mvar") * scaling)
             case "storage":

@@ -5,10 +5,6 @@ from .document import Row
 _CONVERTER = "replace it with an sgen at its operating point"
 _DC = "replace the DC part with an sgen at each of its AC buses"
 _REMEDIES = {
-    "trafo3w": "replace it with three two-winding transformers round a new bus",
-    "xward": "replace it with pandapower.toolbox.replace_xward_by_internal_elements",
-    "asymmetric_load": "the model is balanced, so replace it with a load of its phases' sum",
-    "asymmetric_sgen": "the model is balanced, so replace it with an sgen of its phases' sum",
     "svc": "replace it with a shunt at its operating point",
     "tcsc": "replace it with an impedance at its operating point",
     "ssc": _CONVERTER,

@@ -119,8 +119,17 @@ def their_voltages(net):
     return solved.vm_pu * np.exp(1j * np.radians(solved.va_degree))
 
 
+def their_inner_voltages(net):
+    """Of the star points and the wards' sources, under the numbers that we give them."""
+    results = [net[f"res_{table}"][net[table].in_service] for table in ("trafo3w", "xward")]
+    voltages = [x for each in results for x in each.vm_internal_pu * np.exp(1j * np.radians(each.va_internal_degree))]
+    return pd.Series(voltages, index=net.bus.index.max() + 1 + np.arange(len(voltages)), dtype=complex)
+
+
 def difference_pu(case, net):
     theirs = their_voltages(net)
+    if len(inner := their_inner_voltages(net)):
+        theirs = pd.concat([theirs, inner])
     assert sorted(theirs.index) == [bus.number for bus in case.buses]
     ours = solve(case, {generator.bus: theirs[generator.bus] for generator in case.generators})
     return np.abs(ours[case.nodes(theirs.index)] - theirs.to_numpy()).max()
@@ -131,6 +140,8 @@ NETWORKS = {
     "cigre_mv": pn.create_cigre_network_mv,
     "cigre_mv_der": lambda: pn.create_cigre_network_mv(with_der="all"),
     "oberrhein": lambda: pn.mv_oberrhein("generation"),
+    "european_lv": pn.ieee_european_lv_asymmetric,
+    "multivoltage": pn.example_multivoltage,
     "made": lambda: copy.deepcopy(_made()),
 }
 
@@ -141,6 +152,40 @@ def test_voltages_agree_with_pandapower(read, name, monkeypatch):
     monkeypatch.setattr(sys.modules[pn.mv_oberrhein.__module__], "runpp", functools.partial(pp.runpp, numba=False))
     net = NETWORKS[name]()
     assert difference_pu(read(net), net) < 1e-6
+
+
+@pytest.mark.parametrize("tap_side", ["hv", "mv", "lv"])
+@pytest.mark.parametrize("at_star_point", [False, True])
+def test_three_windings_wards_and_unbalanced_elements_agree_with_pandapower(read, tap_side, at_star_point):
+    net = pp.create_empty_network(sn_mva=3)
+    high, middle, low, spare = (pp.create_bus(net, kv) for kv in (110, 20, 10, 10))
+    dead = pp.create_bus(net, 10, in_service=False)
+    pp.create_ext_grid(net, high, vm_pu=1.01)
+    plate = 115, 21, 10.2, 60, 25, 40, 11, 7, 19, 0.3, 0.4, 0.35, 40, 0.9
+    tap = {"tap_side": tap_side, "tap_pos": 3, "tap_neutral": 1, "tap_step_percent": 1.5, "tap_step_degree": 20}
+    tap |= {"tap_at_star_point": at_star_point, "tap_changer_type": "Ratio", "shift_lv_degree": 150}
+    for tertiary in (low, low, dead, spare):
+        pp.create_transformer3w_from_parameters(net, high, middle, tertiary, *plate, **tap)
+    pp.create_switch(net, low, 1, "t3", closed=False)
+    pp.create_switch(net, high, 3, "t3", closed=False)
+    net.trafo3w["loss_side"] = ["hv", "lv", "mv", tap_side]
+    pp.create_xward(net, middle, 2, 1, 0.5, -0.3, 0.4, 6, 1.02)
+    pp.create_asymmetric_load(net, low, 5, 2, 1, 1, 0.5, 0.2, scaling=0.8)
+    pp.create_asymmetric_sgen(net, spare, 1, 0, 2, 0.1, 0, -0.4, scaling=0.5)
+    case = read(net)
+    assert difference_pu(case, net) < 1e-6
+    starts = ["trafo3w 0: taken as three", "xward 0: taken as", "asymmetric_load 0: its three", "asymmetric_sgen 0: "]
+    assert [start for start in starts if not any(note.startswith(start) for note in case.notes)] == []
+
+
+def test_frequency_voltage_levels_and_positions_are_kept(read, made):
+    made.bus.loc[3, "geo"] = '{"coordinates": [7.5, 48], "type": "Point"}'
+    made.bus.loc[5, "geo"] = "damaged"
+    made["bus_geodata"] = pd.DataFrame({"x": [1.0], "y": [-2.0]}, index=[40])  # as version 2 keeps them
+    case = read(made)
+    assert case.frequency_hz == 60
+    assert [case.node_base_kv[node] for node in case.nodes([90, 13, 40])] == [110, 20, 0.4]
+    assert {bus.number: bus.position for bus in case.buses if bus.position} == {3: (7.5, 48), 40: (1, -2)}
 
 
 def test_the_tap_and_load_columns_of_version_2_are_read(read, made):
@@ -186,12 +231,20 @@ def test_what_is_changed_or_ignored_is_noted(read, made):
     pp.create_xward(made, 3, 1, 1, 1, 1, 1, 1, 1, in_service=False)
     notes = read(made).notes
     starts = ["bus 70: out of", "load 1: const_z", "load 10: at a bus", "load 11: out of", "trafo 6: the tap is"]
-    starts += ["line 3, 4: ends at", "survey: ", "controller: ", "user_pf_options (trafo_model)", "xward: ", "gen 0: "]
+    starts += [
+        "line 3, 4: ends at",
+        "survey: ",
+        "controller: ",
+        "user_pf_options (trafo_model)",
+        "xward 0: out of",
+        "gen 0: ",
+    ]
     assert [start for start in starts if not any(note.startswith(start) for note in notes)] == []
 
 
 def test_every_problem_is_named_at_once(read, made):
     pp.create_transformer3w(made, 90, 5, 3, "63/25/38 MVA 110/20/10 kV", name="T3", index=4)
+    made.trafo3w.loc[4, "vkr_mv_percent"] = 50
     pp.create_dcline(made, 3, 5, 1, 0, 0, 1, 1, name="link")
     made["flywheel"] = pd.DataFrame({"name": ["spin"], "bus": [3]})
     made.impedance.loc[0, "rtf_pu"] = 0.5
@@ -204,7 +257,7 @@ def test_every_problem_is_named_at_once(read, made):
         read(made)
     problems = dict(line.split("net.json: ")[1].split(": ", 1) for line in str(caught.value).splitlines())
     expected = {
-        "trafo3w 4 ('T3')": "three two-winding transformers",
+        "trafo3w 4 ('T3')": "no more than vk_mv_percent",
         "dcline 0 ('link')": "an sgen at each",
         "flywheel 0 ('spin')": "set in_service to False",
         "impedance 0": "make rtf_pu",
