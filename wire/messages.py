@@ -14,6 +14,17 @@ MAX_FIELD_NAME = 32
 MAX_MAGNITUDE = 1e12  # of a number in a bulletin or a setpoint, so that sums and false data stay finite
 
 
+class Traffic(NamedTuple):
+    """What a member has counted since it joined. An agent counts only `late`."""
+
+    tick: int  # the last that the counts include
+    late: int = 0  # bulletins that reached the switchboard, or inboxes that reached an agent, after their tick's turn
+    sent: int = 0  # bulletins, on each directed link, as are the rest
+    delivered: int = 0
+    lost: int = 0
+    duplicated: int = 0
+
+
 class Hello(NamedTuple):
     """A member asks to join. It keeps asking afterwards, which is its heartbeat."""
 
@@ -21,6 +32,7 @@ class Hello(NamedTuple):
     epoch: str  # of the plant that welcomed it, or ""
     revision: int  # of the wiring that the switchboard holds; 0 from others
     dropped: int  # bad messages that it has dropped
+    traffic: Traffic | None = None
 
 
 class Welcome(NamedTuple):
@@ -167,6 +179,8 @@ class SwitchboardSettings(NamedTuple):
     step_s: float
     seed: int
     survey_ticks: int  # between surveys for the coordinator; 0 without one
+    last_tick: int | None = None
+    buses: tuple[int, ...] = ()  # of every inverter, since a bulletin may overtake the wiring that names its bus
 
 
 class CoordinatorSettings(NamedTuple):

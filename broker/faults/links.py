@@ -40,6 +40,10 @@ class Link:
     def in_flight(self) -> int:
         return sum(map(len, self._in_flight.values()))
 
+    @property
+    def sent(self) -> int:
+        return self.forwarded + self.dropped + self.in_flight - self.duplicated
+
     def carry(self, tick: int, share: Share | None) -> list[Share]:
         """Takes what the sender sent at `tick`, if anything, and returns what arrives at `tick`."""
         arriving = []

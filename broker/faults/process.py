@@ -5,10 +5,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...wire.codec import read_settings
+from ...wire.early import Early
 from ...wire.endpoint import Endpoint
 from ...wire.errors import BadMessageError
 from ...wire.member import Member
-from ...wire.messages import MAX_MAGNITUDE, Inbox, Message, Offsets, Share, Survey, SwitchboardSettings, Tick, Wiring
+from ...wire.messages import (
+    MAX_MAGNITUDE,
+    Inbox,
+    Message,
+    Offsets,
+    Share,
+    Survey,
+    SwitchboardSettings,
+    Tick,
+    Traffic,
+    Wiring,
+)
 from ...wire.metrics import Metric
 from ...wire.process import parser_for, serve
 from ...wire.topics import SWITCHBOARD, Topics
@@ -30,10 +42,13 @@ class SwitchboardProcess(Member):
         self._open = False  # the inboxes of this tick are still to be sent
         self._shares: dict[int, Share] = {}
         self._newest: dict[int, int] = {}
+        self._early: dict[int, Early[Share]] = {}
+        self._late = 0
+        self._delivered = -1  # the last tick whose inboxes were sent
         self._awaited: set[int] = set()
         self._sent: dict[int, Inbox] = {}
         self._unanswered: Survey | None = None
-        self._outboxes: dict[int, str] = {}
+        self._outboxes = {bus: self.topics.outbox(bus) for bus in settings.buses}
         self._inboxes: dict[int, str] = {}
 
     def join(self, settings: Mapping[str, Any]) -> None:
@@ -44,6 +59,9 @@ class SwitchboardProcess(Member):
 
     def revision(self) -> int:
         return self.board.wiring.revision
+
+    def traffic(self) -> Traffic:
+        return self.board.traffic(self._delivered)._replace(late=self._late)
 
     def metrics(self) -> Iterator[Metric]:
         yield from super().metrics()
@@ -91,6 +109,15 @@ class SwitchboardProcess(Member):
             self._timer = asyncio.get_running_loop().call_later(_SHARE_WAIT * settings.step_s, self._deliver)
         self._tick, self._open = tick, True
         self._await_shares()
+        if self._early:
+            self._release_early()
+
+    def _release_early(self) -> None:
+        for bus, early in self._early.items():
+            for share in early.release(self._tick.tick):
+                if share.tick > self._newest.get(bus, -1):
+                    self._take_share(share)
+        self._early = {bus: early for bus, early in self._early.items() if early}
 
     def _await_shares(self) -> None:
         tick, newest = self._tick.tick, self._newest
@@ -100,8 +127,9 @@ class SwitchboardProcess(Member):
         bus, tick = share.bus, self._tick.tick
         if max(abs(share.p), abs(share.q)) > MAX_MAGNITUDE:
             raise BadMessageError("non_finite")
-        if share.tick > tick:  # of a tick that we have not been told of
-            raise BadMessageError("malformed")
+        if share.tick > tick:  # it has overtaken the plant's word of that tick
+            self._early.setdefault(bus, Early()).hold(share.tick, share)
+            return
         if share.tick <= self._newest.get(bus, -1):
             if not self.board.settings.lockstep or share.tick < tick:
                 raise BadMessageError("replayed")
@@ -110,8 +138,10 @@ class SwitchboardProcess(Member):
             return
         self._newest[bus] = share.tick
         self._shares[bus] = share  # one that missed its tick's inboxes goes with the next
-        if share.tick == tick:
+        if share.tick == tick and self._open:
             self._awaited.discard(bus)
+        else:
+            self._late += 1
 
     def _deliver(self) -> None:
         if self._timer:
@@ -120,7 +150,7 @@ class SwitchboardProcess(Member):
         if not self._open:
             return
         tick, shares = self._tick.tick, self._shares
-        self._open, self._shares = False, {}
+        self._open, self._shares, self._delivered = False, {}, tick
         inboxes = self.board.deliver(tick, shares)
         self.connection.send_all([(self._inboxes[bus], inbox) for bus, inbox in inboxes])
         self._sent = dict(inboxes)
@@ -128,6 +158,8 @@ class SwitchboardProcess(Member):
             self.connection.send(self.topics.survey, survey)
             if self.board.settings.lockstep:
                 self._unanswered = survey
+        if tick == self.board.settings.last_tick:
+            self.say_hello()  # the plant waits for the last count
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...wire.graph import Part, parts_by_island
-from ...wire.messages import Inbox, Offsets, Pair, Share, Survey, SwitchboardSettings, Wiring
+from ...wire.messages import Inbox, Offsets, Pair, Share, Survey, SwitchboardSettings, Traffic, Wiring
 from .links import Link
 
 
@@ -51,6 +51,17 @@ class Switchboard:
                 arrived += link.carry(tick, shares.get(source))
             inboxes.append((bus, Inbox(tick, tuple(arrived), gone, self._offsets.get(bus))))
         return inboxes
+
+    def traffic(self, tick: int) -> Traffic:
+        """The counts of all links together, after `tick`."""
+        links = self.links.values()
+        return Traffic(
+            tick,
+            sent=sum(link.sent for link in links),
+            delivered=sum(link.forwarded for link in links),
+            lost=sum(link.dropped for link in links),
+            duplicated=sum(link.duplicated for link in links),
+        )
 
     def survey(self, tick: int, shares: Mapping[int, Share]) -> Survey | None:
         """What the coordinator is to see at this tick, if anything. Call it after `deliver`."""

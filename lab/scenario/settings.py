@@ -19,7 +19,7 @@ def plant_spec(document: Document, case: Case, profile: Profile | None) -> Plant
         nominal_mva={inverter.bus: complex(inverter.p_mw, inverter.q_mvar) for inverter in document.inverters},
         links=tuple(LinkState(source, target, **faults) for source, target in ends),
         step_s=top.step_s,
-        last_tick=round(top.duration_s / top.step_s) if math.isfinite(top.duration_s / top.step_s) else None,
+        last_tick=_last_tick(document),
         frequency_hz=document.grid.frequency_hz,
         voltage_pu=document.grid.voltage_pu,
         constant_impedance=document.grid.load_model == "constant_impedance",
@@ -57,7 +57,8 @@ def agent_settings(document: Document, *, lockstep: bool) -> dict[int, AgentSett
 def switchboard_settings(document: Document, *, lockstep: bool) -> SwitchboardSettings:
     top, tertiary = document.top, document.tertiary
     survey_ticks = max(1, round(tertiary.period_s / top.step_s)) if tertiary.enabled else 0
-    return SwitchboardSettings(lockstep, top.step_s, top.seed, survey_ticks)
+    buses = tuple(inverter.bus for inverter in document.inverters)
+    return SwitchboardSettings(lockstep, top.step_s, top.seed, survey_ticks, _last_tick(document), buses)
 
 
 def coordinator_settings(document: Document) -> CoordinatorSettings:
@@ -71,3 +72,8 @@ def member_settings(document: Document, *, lockstep: bool) -> dict[str, dict[str
         settings[COORDINATOR] = coordinator_settings(document)._asdict()
     agents = agent_settings(document, lockstep=lockstep)
     return settings | {agent_name(bus): each._asdict() for bus, each in agents.items()}
+
+
+def _last_tick(document: Document) -> int | None:
+    ticks = document.top.duration_s / document.top.step_s
+    return round(ticks) if math.isfinite(ticks) else None
