@@ -155,6 +155,14 @@ class Reply(NamedTuple):
     refusal: str  # "" if the event took effect
 
 
+class Claim(NamedTuple):
+    """A plant asks for the name of its run, or holds it. Its own echo also times the broker."""
+
+    epoch: str
+    holds: bool  # false while it still listens for another plant
+    number: int  # counts its claims
+
+
 class AgentSettings(NamedTuple):
     """What an agent is told when it joins."""
 
@@ -202,4 +210,5 @@ Message = (
     | Offsets
     | Command
     | Reply
+    | Claim
 )

@@ -31,6 +31,7 @@ class Topics:
         self.offsets = f"{prefix}/offsets"
         self.command = f"{prefix}/command"
         self.reply = f"{prefix}/reply"
+        self.claim = f"{prefix}/claim"
 
     def hello(self, member: str) -> str:
         return f"{self._prefix}/hello/{member}"
@@ -61,8 +62,8 @@ class Topics:
         """For each user of the broker, all that it subscribes and publishes to."""
         return {
             PLANT: Rights(
-                read=(self.hello("+"), self.setpoint("+"), self.command),
-                write=(self.control("+"), self.measurement("+"), self.tick, self.reply),
+                read=(self.hello("+"), self.setpoint("+"), self.command, self.claim),
+                write=(self.control("+"), self.measurement("+"), self.tick, self.reply, self.claim),
             ),
             SWITCHBOARD: Rights(
                 read=(self.control(SWITCHBOARD), self.tick, self.outbox("+"), self.offsets),

@@ -62,6 +62,10 @@ class Clock(ABC):
     def seated(self, name: str) -> None:
         """A new process has taken a seat during the run."""
 
+    def resume(self, paused_s: float) -> None:
+        """Takes a pause of the process out of the clock."""
+        self.started_at += paused_s
+
     def heard(self, name: str, hello: Hello) -> None:
         """Takes the counts in a heartbeat, if it is from the process that holds the seat."""
         seat = self.process.membership.heartbeats.seats.get(name)

@@ -32,6 +32,10 @@ class RealTime(Clock):
         self._first_at = self._watched_at = monotonic()
         self._tick()
 
+    def resume(self, paused_s: float) -> None:
+        super().resume(paused_s)
+        self._first_at += paused_s
+
     def _tick(self) -> None:
         if self.finished:
             return
