@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from time import monotonic
@@ -23,6 +24,7 @@ from .metrics import agent_metrics
 
 _IDLE_S = 0.5
 _INBOX_WAIT = 0.75  # of a step, in real time; the switchboard gives up on a sender at 0.5
+_EARLY_INBOXES = 16  # that are kept until their measurements come
 
 
 class AgentProcess(Member):
@@ -34,6 +36,7 @@ class AgentProcess(Member):
         self._outbox, self._setpoints = topics.outbox(bus), topics.setpoint(bus)
         self._share: Share | None = None
         self._setpoint: Setpoint | None = None  # None while the last measurement awaits its inbox
+        self._early: deque[Inbox] = deque(maxlen=_EARLY_INBOXES)
         self._measured_at = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
@@ -47,6 +50,7 @@ class AgentProcess(Member):
             return
         self.agent = Agent(known, law)
         self._share = self._setpoint = None
+        self._early.clear()
 
     def metrics(self) -> Iterator[Metric]:
         yield from super().metrics()
@@ -83,10 +87,14 @@ class AgentProcess(Member):
         self._measured_at = monotonic()
         self._share, self._setpoint = self.agent.measure(measurement), None
         self.connection.send(self._outbox, self._share)
+        for _ in range(len(self._early)):  # those that are still early go back
+            self._delivered(self._early.popleft())
 
     def _delivered(self, inbox: Inbox) -> None:
         share = self._share
-        if share is None or inbox.tick > share.tick:  # of a tick whose measurement never came
+        if share is None or inbox.tick > share.tick:  # MQTT keeps no order between topics
+            if not self.agent.settings.lockstep:  # in which an inbox only ever answers our own bulletin
+                self._early.append(inbox)
             return
         if self.agent.settings.lockstep and (inbox.tick < share.tick or self._setpoint):
             raise BadMessageError("replayed")

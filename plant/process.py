@@ -45,6 +45,7 @@ class PlantProcess:
         self.membership = Membership(self.plant, staging.settings, self.connection, self.topics, observer.notice)
         self.clock: Clock = Lockstep(self, staging.stall_s) if staging.lockstep else RealTime(self)
         self.outcome: Outcome | None = None
+        self.overrun_remedy = "lengthen the step, use Mosquitto, or run with --mode lockstep"
         self.heard_at = monotonic()
         self._ended = asyncio.Event()
         self._crash: Exception | None = None
