@@ -11,7 +11,7 @@ from typing import Any
 from .connection import Connection
 from .endpoint import Endpoint
 from .errors import BadMessageError, BrokerError
-from .messages import Dismiss, Failure, Hello, Message, Welcome
+from .messages import Dismiss, Failure, Hello, Message, Traffic, Welcome
 from .metrics import Metric, connection_metrics
 from .topics import Rights, Topics
 
@@ -43,6 +43,9 @@ class Member(ABC):
     def revision(self) -> int:
         return 0
 
+    def traffic(self) -> Traffic | None:
+        return None
+
     def metrics(self) -> Iterator[Metric]:
         yield from connection_metrics(self.connection)
 
@@ -72,7 +75,8 @@ class Member(ABC):
 
     def say_hello(self) -> None:
         if self.connection.connected:
-            hello = Hello(self._session, self.epoch, self.revision(), sum(self.connection.dropped.values()))
+            dropped = sum(self.connection.dropped.values())
+            hello = Hello(self._session, self.epoch, self.revision(), dropped, self.traffic())
             self.connection.send(self.topics.hello(self.name), hello)
 
     def _connection_changed(self, error: BrokerError | None) -> None:
