@@ -24,7 +24,8 @@ MAY_IMPORT = {
 
 # From the bottom. A part may import only from lower layers.
 LAB_LAYERS = [
-    {"errors", "threads"},
+    {"errors", "streams", "threads"},
+    {"host"},
     {"scenario"},
     {"gains"},
     {"folder"},

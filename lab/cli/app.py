@@ -64,4 +64,8 @@ def main() -> int:
         for problem in error.problems:
             err.print(Text.assemble(("error: ", "bold red"), problem))
         return 2
+    except SystemExit as end:  # which is how Typer returns
+        if not isinstance(end.code, int):
+            raise
+        return end.code
     return 0

@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import queue
+import threading
 from collections.abc import Iterator
 from time import monotonic
 
@@ -10,25 +12,60 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from ..folder.names import EVENTS
 from ..recording.progress import Progress, Remark, Watcher
 from ..scenario.reading import Scenario
 from .output import out, say
 
 _MOST_ROWS = 12
 _LINE_S = 2.0
+_MOST_AHEAD = 20  # with more updates than this waiting, a table would be stale by the time it was shown
+_MOST_WAITING = 10_000  # remarks that a reader who has paused will still be shown
 
 
 @contextlib.contextmanager
 def display(scenario: Scenario) -> Iterator[Watcher]:
+    """A thread does the printing, so that a reader who pauses (Ctrl-S, or a pager) never holds up the run."""
+    waiting: queue.SimpleQueue[Progress | Remark | None] = queue.SimpleQueue()
+    omitted = 0
+
+    def watch(update: Progress | Remark) -> None:
+        nonlocal omitted
+        if waiting.qsize() < (_MOST_WAITING if isinstance(update, Remark) else _MOST_AHEAD):
+            waiting.put(update)
+        elif isinstance(update, Remark):
+            omitted += 1
+
+    def show_all() -> None:
+        with _screen(scenario) as show:
+            while update := waiting.get():
+                show(update)
+
+    printer = threading.Thread(target=show_all, name="display", daemon=True)
+    printer.start()
+    try:
+        yield watch
+    finally:
+        waiting.put(None)
+        printer.join()
+        if omitted:
+            say(f"{omitted} more lines came faster than they could be shown; {EVENTS} has every event")
+
+
+@contextlib.contextmanager
+def _screen(scenario: Scenario) -> Iterator[Watcher]:
     live = Live(console=out, auto_refresh=False) if out.is_terminal else None
     printed_at = -math.inf
 
-    def watch(update: Progress | Remark) -> None:
+    def show(update: Progress | Remark) -> None:
         nonlocal printed_at
         if isinstance(update, Remark):
             when = "" if update.time_s is None else f"{update.time_s:7.2f} s  "
             warning = update.level == "warning"
-            say(when + "warning: " * warning + update.text, "yellow" if warning else None)
+            if warning or when:
+                say(when + "warning: " * warning + update.text, "yellow" if warning else None)
+            else:  # a path, an address or a command, which must stay in one piece to be copied
+                out.print(update.text)
         elif live:
             live.update(_panel(scenario, update), refresh=True)
         elif monotonic() - printed_at > _LINE_S:
@@ -36,7 +73,7 @@ def display(scenario: Scenario) -> Iterator[Watcher]:
             out.print(_lines(update))
 
     with live or contextlib.nullcontext():
-        yield watch
+        yield show
 
 
 def _errors(progress: Progress) -> str:

@@ -11,7 +11,7 @@ import typer
 from ...wire.endpoint import parse_endpoint
 from ...wire.errors import BrokerError
 from ..errors import InputError
-from ..runner import injection
+from ..host import require_processes
 from ..scenario.events import EVENT_TYPES, Event
 from .output import out
 
@@ -19,6 +19,9 @@ from .output import out
 def inject(context: typer.Context) -> None:
     """Apply an event to a run that is going on."""
     options = vars(_parser().parse_args(_join_negatives(context.args)))
+    require_processes("droopless inject", "write the event into the scenario")
+    from ..runner import injection
+
     run, broker, name, ca_file = (options.pop(key) for key in ("run", "broker", "name", "ca_file"))
     event = {key: value for key, value in options.items() if value not in (None, [])}
     event["type"] = event["type"].replace("-", "_")
@@ -67,7 +70,7 @@ def _add_keys(command: argparse.ArgumentParser, kind: type[Event]) -> None:
         if key == kind.positional == "bus":
             command.add_argument(key, type=int, metavar="BUS")
         elif key == kind.positional == "groups":
-            command.add_argument(key, type=buses, nargs="+" if field.is_required() else "*", metavar="BUS,BUS,…")
+            command.add_argument(key, type=buses, nargs="+" if field.is_required() else "*", metavar="BUS,BUS,...")
         elif key == kind.positional:
             command.add_argument(key, type=int, nargs=2 if field.is_required() else "*", metavar="BUS")
         elif field.annotation is bool:

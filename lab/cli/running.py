@@ -1,6 +1,5 @@
 """`run`, `check` and `scenarios`."""
 
-import signal
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from ..scenario.reading import ScenarioLike
 from ..scenario.source import builtin_scenarios, find_scenario, read_source
 from .display import display
 from .output import out, show_rows, show_scenario_remarks, show_verdict
+from .stopping import stop_on_signals
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A scenario file, or the name of a built-in one.")]
 CaFile = Annotated[Path | None, typer.Option(help="The authority that signed an mqtts:// broker's certificate.")]
@@ -35,7 +35,9 @@ def run(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
     ca_file: CaFile = None,
     metrics: Annotated[bool, typer.Option("--metrics", help="Serve Prometheus metrics from every process.")] = False,
-    report: Annotated[bool, typer.Option(help="Write report.html when the run ends.")] = True,
+    report: Annotated[
+        bool, typer.Option(help="Write report.html when the run ends; `droopless report` can later.")
+    ] = True,
     row: Annotated[int | None, typer.Option(help="Run this row of the sweep whose folder SCENARIO is.")] = None,
 ) -> None:
     """Run a scenario, and judge it."""
@@ -49,8 +51,7 @@ def run(
         f"{loaded.name}: {len(loaded.spec.nominal_mva)} inverters on {loaded.spec.case.name}, {mode}", style="bold"
     )
     show_scenario_remarks(loaded)
-    for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job starts with SIGINT ignored
-        signal.signal(number, signal.default_int_handler)
+    stop_on_signals()
     try:
         with display(loaded) as watch:
             result = run_watched(

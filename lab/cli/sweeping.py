@@ -2,7 +2,6 @@
 
 import contextlib
 import shlex
-import signal
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,13 +14,15 @@ from ..errors import InputError
 from ..gains.loading import load_scenario
 from .output import err, out, show_scenario_remarks
 from .running import ScenarioArgument
+from .stopping import stop_on_signals
 
 
 def sweep(
     scenario: ScenarioArgument,
     folder: Annotated[Path, typer.Option("--out", help="The sweep's folder. If it is unfinished, the sweep resumes.")],
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=A,B,…", help="Such as network.delay_s=0,0.1. Repeatable.")
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=A,B,...", help="Such as network.delay_s=0,0.1. Repeatable."),
     ] = None,
     seeds: Annotated[int, typer.Option(help="How many, counting up from the scenario's.")] = 1,
     failures: Annotated[
@@ -40,8 +41,7 @@ def sweep(
         raise InputError("a key is given to --set twice: list all its values once")
     loaded = load_scenario(scenario)
     show_scenario_remarks(loaded)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    stop_on_signals()
     try:
         with _progress() as progress:
             rows = sweeping.sweep(

@@ -1,17 +1,20 @@
 """Making a run's folder, and appending to its files."""
 
 import contextlib
-import fcntl
 import itertools
 import os
 import re
 import time
 from pathlib import Path
 
+from ...wire.remedies import explain
+from ...wire.text import legible
 from ..errors import InputError
-from .names import EVENTS, OWN_FILES, SCENARIO, past_of
+from .locks import hold, is_held
+from .names import EVENTS, LOGS, OWN_FILES, SCENARIO, past_of
 
 ENDLESS_FILE_BYTES = 64 << 20  # a run without end keeps this much of each file, and as much again of its past
+_OWN_LOG = re.compile(r"(plant|switchboard|coordinator|broker|agent-\d+)(\.1)?\.log")
 
 
 def prepare_folder(
@@ -33,13 +36,24 @@ def prepare_folder(
         for each in found:
             if each != SCENARIO:  # which may be the one to run; it is replaced once that has been read
                 (folder / each).unlink()
+        if overwrite:
+            _remove_logs(folder / LOGS)
     except OSError as error:
-        raise InputError(f"{folder}: cannot write a run there ({error.strerror}): choose another --out") from None
+        raise InputError(f"{folder}: cannot write a run there {explain(error, 'choose another --out')}") from None
     return folder
 
 
+def _remove_logs(logs: Path) -> None:
+    for path in logs.glob("*.log"):
+        if _OWN_LOG.fullmatch(path.name):
+            path.unlink()
+    with contextlib.suppress(OSError):  # there is none, or it holds files of the user's
+        logs.rmdir()
+
+
 def _new_folder(under: Path, name: str) -> Path:
-    stem = re.sub(r"-\d{8}-\d{6}.*", "", name) + time.strftime("-%Y%m%d-%H%M%S")
+    plain = legible(name).replace("\\", "-")  # a backslash would need quoting, and on Windows it starts a new folder
+    stem = re.sub(r"-\d{8}-\d{6}.*", "", plain) + time.strftime("-%Y%m%d-%H%M%S")
     for count in itertools.count(1):
         with contextlib.suppress(FileExistsError):
             (folder := under / (stem if count == 1 else f"{stem}-{count}")).mkdir()
@@ -49,12 +63,7 @@ def _new_folder(under: Path, name: str) -> Path:
 
 def is_running(folder: Path) -> bool:
     with contextlib.suppress(FileNotFoundError), open(folder / EVENTS, "rb") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        except OSError:  # a file system without locks
-            return False
+        return is_held(file)
     return False
 
 
@@ -68,8 +77,7 @@ class Appender:
     def _open(self) -> None:
         self._file = open(self._path, "ab", buffering=0)  # noqa: SIM115
         self._size = self._file.seek(0, os.SEEK_END)
-        with contextlib.suppress(OSError):
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        hold(self._file)
         try:
             self.write(self._header)
         except OSError:

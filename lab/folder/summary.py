@@ -2,10 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, ValidationError, model_serializer
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 
+from ...wire.remedies import remedy_for
+from ...wire.text import legible
 from ..errors import InputError
 from .names import SUMMARY
 
@@ -17,6 +26,7 @@ MOST_LATE = 0.05  # of the ticks, or of the bulletins, in a run that can be trus
 Mode = Literal["realtime", "lockstep", "offline"]
 Status = Literal["completed", "collapsed", "interrupted", "failed"]
 SpanKind = Literal["split", "dark", "at_upper_limit", "at_lower_limit", "outside_band", "overload"]
+FreeText = Annotated[str, AfterValidator(legible)]  # it may quote a file name that is not UTF-8
 
 
 class _Record(BaseModel):
@@ -111,9 +121,9 @@ class Origin(_Record):
 
     """With scenario.toml, enough to repeat the run."""
 
-    scenario: str
+    scenario: FreeText
     mode: Mode
-    broker: str
+    broker: FreeText
     client: str | None = None  # of MQTT; null offline
     seed: int
     version: str
@@ -124,7 +134,7 @@ class Summary(_Record):
 
     format: Literal[1] = 1
     status: Status
-    reason: str | None = None
+    reason: FreeText | None = None
     objectives: dict[str, bool]
     events: tuple[Settling, ...] = ()
     timing: Timing = Timing()
@@ -138,7 +148,7 @@ class Summary(_Record):
     dropped_messages: int = 0
     rest: Rest | None = None
     trusted: bool = True  # false if so much was late that the result shows the machine, not the controller
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[FreeText, ...] = ()
 
     @property
     def met(self) -> bool:
@@ -158,9 +168,8 @@ def read_summary(folder: Path) -> Summary:
     try:
         return Summary.model_validate_json(path.read_bytes())
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot read it ({error.strerror}): name the folder of a run that has ended"
-        ) from None
+        remedy = remedy_for(error, "name the folder of a run that has ended")
+        raise InputError(f"{path}: cannot read it ({error.strerror}): {remedy}") from None
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"])) or "its text"

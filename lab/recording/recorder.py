@@ -7,6 +7,8 @@ from typing import Literal
 
 from ...plant.notices import Notice, Outcome
 from ...plant.records import Row
+from ...wire.remedies import explain, is_shortage
+from ...wire.text import legible
 from ..folder.block import Block
 from ..folder.saving import event_text
 from ..folder.summary import Mode, Origin, Summary
@@ -152,7 +154,7 @@ class Recorder:
             self._flush(show=True)
             if self._files:
                 self._files.free_reserve()
-                ending = {"status": outcome.status, "text": outcome.reason}
+                ending = {"status": outcome.status, "text": legible(outcome.reason)}
                 self._files.log(max(self.stopwatch.ticks - 1, 0), "noticed", "ended", ending)
         except OSError as error:
             outcome = outcome if outcome.status == "failed" else disk_failure(error)
@@ -186,5 +188,7 @@ class Recorder:
 
 
 def disk_failure(error: OSError) -> Outcome:
+    if is_shortage(error):
+        return Outcome("failed", f"cannot go on {explain(error)}")
     what = error.filename or "the results"
-    return Outcome("failed", f"cannot write {what} ({error.strerror}): free some space, or choose another --out")
+    return Outcome("failed", f"cannot write {what} {explain(error, 'choose another --out')}")

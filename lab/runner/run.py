@@ -5,29 +5,34 @@ import contextlib
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar, get_args
+from typing import TYPE_CHECKING, TypeVar, get_args
 
-from ...broker.servers.mosquitto import find_mosquitto
 from ...plant.notices import Outcome
 from ...wire.endpoint import parse_endpoint
 from ...wire.errors import BrokerError
+from ...wire.text import legible
 from ..errors import InputError, suggest
 from ..folder.files import prepare_folder
 from ..folder.names import TARGETS
 from ..folder.saving import save_scenario
 from ..folder.summary import Mode, Summary, write_summary
 from ..gains.loading import load_scenario
+from ..host import require_processes
 from ..recording.progress import Progress, Remark, Watcher
 from ..recording.recorder import disk_failure
 from ..recording.salvage import salvage
 from ..scenario.reading import Scenario, ScenarioLike
-from .launcher import BrokerChoice, Launch, Launcher, probe
 from .offline import run_offline
 
+if TYPE_CHECKING:  # the launcher is imported only where it is needed, since it does not load on Windows
+    from .launcher import BrokerChoice
+
 _Value = TypeVar("_Value")
+_POLL_S = 0.2  # on Windows, Ctrl-C cannot break into a wait
+_HUNG_UP = "the run was stopped by SIGHUP, as when its terminal closes: start it under nohup to let it go on"
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,10 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: Result) -> None:
         super().__init__()
         self.result = result
+
+
+class HungUp(KeyboardInterrupt):
+    """SIGHUP, which stops a run as Ctrl-C does."""
 
 
 def run(
@@ -89,16 +98,23 @@ def run_watched(
     ca_file: str | os.PathLike[str] | None,
     metrics: bool,
     report: bool,
+    console: Callable[[Path], str] | None = None,
 ) -> Result:
+    """`console` starts one for the run's folder, and returns its address."""
     if mode not in get_args(Mode):
         raise InputError(f"unknown mode {mode!r}: {suggest(mode, get_args(Mode))}")
     if mode == "offline" and any(inverter.external for inverter in scenario.document.inverters):
         raise InputError(f"{scenario.name}: an external inverter needs a broker: use --mode lockstep or realtime")
     if mode == "offline" and metrics:
         raise InputError("an offline run has no processes to serve metrics: use --mode realtime or lockstep")
+    if mode != "offline":
+        require_processes(f"a {mode} run", "use --mode offline")
     choice = "auto" if mode == "offline" else _choose_broker(broker, ca_file)
     folder = prepare_folder(out, scenario.name, overwrite=overwrite)
     watch(Remark("info", f"results: {folder}"))
+    console_address = console(folder) if console else None
+    if console_address:
+        watch(Remark("info", f"console: {console_address}"))
     if metrics:
         watch(Remark("info", f"metrics: point Prometheus's file_sd_configs at {folder / TARGETS}"))
     stop = threading.Event()
@@ -114,6 +130,8 @@ def run_watched(
             save_scenario(scenario, folder)
             if mode == "offline":
                 return run_offline(scenario, folder, watch, stop.is_set)
+            from .launcher import Launch, Launcher
+
             return asyncio.run(Launcher(Launch(scenario, folder, mode, choice, watch_and_keep, stop, metrics)).run())
         except BrokerError as error:
             return salvage(scenario, mode, "none", folder, Outcome("failed", str(error)))
@@ -130,7 +148,12 @@ def run_watched(
             watch(Remark("warning", problem))
         return Result(folder, summary, problem)
 
-    result = in_thread(work_and_report, stop)
+    def interrupt(cause: KeyboardInterrupt) -> None:
+        if isinstance(cause, HungUp):
+            warnings.append(_HUNG_UP)
+        stop.set()
+
+    result = in_thread(work_and_report, interrupt)
     if stop.is_set():
         raise Interrupted(result)
     return result
@@ -138,27 +161,31 @@ def run_watched(
 
 def _with_warnings(summary: Summary, warnings: list[str], folder: Path) -> Summary:
     """Adds those that only the launcher saw, such as a process that died."""
-    if missing := [each for each in dict.fromkeys(warnings) if each not in summary.warnings]:
+    if missing := [each for each in dict.fromkeys(map(legible, warnings)) if each not in summary.warnings]:
         summary = summary.model_copy(update={"warnings": (*summary.warnings, *missing)})
         with contextlib.suppress(OSError):  # a full disk, which the summary has reported
             write_summary(summary, folder)
     return summary
 
 
-def in_thread(work: Callable[[], _Value], stop: threading.Event | None = None) -> _Value:
+def in_thread(work: Callable[[], _Value], interrupt: Callable[[KeyboardInterrupt], None] | None = None) -> _Value:
     """In a thread, the work has an event loop of its own even in a notebook, and Ctrl-C cannot cut a write short."""
     with ThreadPoolExecutor(1, thread_name_prefix="droopless") as pool:
         future = pool.submit(work)
-        while True:
+        while not future.done():
             try:
-                return future.result()
-            except KeyboardInterrupt:
-                if stop is None:
+                wait([future], _POLL_S)
+            except KeyboardInterrupt as cause:
+                if interrupt is None:
                     raise
-                stop.set()
+                interrupt(cause)
+        return future.result()
 
 
-def _choose_broker(broker: str, ca_file: str | os.PathLike[str] | None) -> BrokerChoice:
+def _choose_broker(broker: str, ca_file: str | os.PathLike[str] | None) -> "BrokerChoice":
+    from ...broker.servers.mosquitto import find_mosquitto
+    from .launcher import probe
+
     if broker == "mosquitto" and not find_mosquitto():
         raise InputError("Mosquitto is not installed: install it, or use --broker embedded")
     for name in ("auto", "embedded", "mosquitto"):

@@ -48,7 +48,7 @@ def write_whole(path: Path, data: bytes, mode: int) -> None:
     """No reader sees a part of it, or sees it with a wider mode. The umask has no say: containers must read it."""
     partial = path.with_name(f".{path.name}.partial")
     with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-        os.fchmod(file.fileno(), mode)
+        partial.chmod(mode)
         file.write(data)
     partial.replace(path)
 

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Literal
 
+from ...wire.remedies import explain
 from ..errors import InputError, suggest
 from ..gains.loading import load_scenario
 from ..scenario.reading import ScenarioLike
@@ -53,5 +54,5 @@ def deploy(
                 path.parent.chmod(0o755)  # containers read it as other users
             write_whole(path, data, 0o600 if name == SECRETS_FILE else 0o644)
     except OSError as error:
-        raise InputError(f"{folder}: cannot write a stack there ({error.strerror}): choose another --out") from None
+        raise InputError(f"{folder}: cannot write a stack there {explain(error, 'choose another --out')}") from None
     return folder

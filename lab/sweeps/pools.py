@@ -11,6 +11,8 @@ from importlib.metadata import version
 from typing import Any
 
 from ..errors import InputError
+from ..host import STOP_SIGNALS
+from ..streams import guard_streams
 from ..threads import ONE_THREAD
 from .plan import Job
 from .worker import run_job
@@ -31,7 +33,7 @@ def on_local_cores(jobs: Iterator[Job], workers: int | None) -> Generator[Done, 
     count, release = workers or cpu_count(), version("droopless")
     environment = ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     # With the timeout, the workers of a sweep that was killed outright end by themselves.
-    pool = ProcessPoolExecutor(count, timeout=10, env=environment, initializer=_ignore_interrupts)
+    pool = ProcessPoolExecutor(count, timeout=10, env=environment, initializer=_prepare_worker)
     try:
         pending = {pool.submit(run_job, job, release) for job in itertools.islice(jobs, _QUEUED * count)}
         while pending:
@@ -44,8 +46,11 @@ def on_local_cores(jobs: Iterator[Job], workers: int | None) -> Generator[Done, 
         pool.shutdown(kill_workers=True)
 
 
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _prepare_worker() -> None:
+    """It shares the sweep's terminal, but leaves it to the sweep to answer Ctrl-C and a hang-up."""
+    guard_streams()
+    for number in set(STOP_SIGNALS) - {signal.SIGTERM}:
+        signal.signal(number, signal.SIG_IGN)
 
 
 @contextlib.contextmanager

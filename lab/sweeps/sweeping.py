@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
+from ...wire.remedies import explain
+from ...wire.text import legible
 from ..errors import InputError, suggest
 from ..folder.files import Appender
 from ..gains.loading import build_scenario, load_scenario
@@ -67,11 +69,10 @@ def sweep(
             finally:
                 rows = table_of(plan, done)
                 write_results(plan, rows, folder)
-                (folder / "report.html").write_text(sweep_page(plan, rows), encoding="utf-8")
+                (folder / "report.html").write_text(legible(sweep_page(plan, rows)), encoding="utf-8")
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot write there ({error.strerror}): mend that, and run the same again"
-        ) from None
+        remedy = explain(error, "choose another --out")
+        raise InputError(f"{folder}: the sweep cannot go on {remedy}. The same command resumes it") from None
     return Sweep(folder, rows)
 
 

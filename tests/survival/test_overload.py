@@ -20,7 +20,7 @@ from support.survival import by_hand, finish, kinds, small_scenario, suspended, 
 
 pytestmark = pytest.mark.slow
 
-FULL = r"cannot write \S+ \({}\): free some space, or choose another --out"
+FULL = r"cannot write \S+ \({}\): (free some space|raise the limit on the size of a file .*), or choose another --out"
 
 
 async def test_short_step_is_reported_once_and_counted_and_queues_stay_short(tmp_path, out, stack, broker_kind):
@@ -75,7 +75,7 @@ def test_full_disk_is_a_clear_error_and_leaves_whole_files(tmp_path, out, mode):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120, **options)
     summary = read_summary(out)
     assert (done.returncode, done.stderr, summary["status"]) == (1, "", "failed")
-    assert re.fullmatch(FULL.format(cause), summary["reason"]) and "free some space" in " ".join(done.stdout.split())
+    assert re.fullmatch(FULL.format(cause), summary["reason"]) and summary["reason"] in " ".join(done.stdout.split())
     assert len(whole_trace(out, 0.005)["t_s"]) > 0 and kinds(out)[-1] == "ended"
 
 
@@ -85,7 +85,7 @@ def test_disk_that_is_full_from_the_start_is_a_clear_error(tmp_path, out):
 
     done = droopless("run", small_scenario(tmp_path), "--mode", "lockstep", "--out", out, preexec_fn=limit)
     assert (done.returncode, done.stderr) == (1, "")
-    assert "(File too large): free some space" in " ".join(done.stdout.split())
+    assert "(File too large): raise the limit" in " ".join(done.stdout.split())
 
 
 def test_plant_on_a_full_disk_dismisses_members_started_by_hand(tmp_path, out, stack, open_broker):
