@@ -8,6 +8,8 @@ import numpy as np
 from .case import Case, spell_buses
 from .network import Network
 
+_LEAST_POWER_FACTOR = 0.1  # of a shunt that counts as a load
+
 
 def with_lines_open(case: Case, lines: Collection[tuple[int, int]]) -> Case:
     chosen = {frozenset(line) for line in lines}
@@ -80,3 +82,17 @@ def with_inverters(case: Case, buses: Collection[int], *, keep_generators: bool)
             fixed[generator.bus] += generator.dispatch_mva
     new = [replace(x, generation_mva=x.generation_mva + fixed[x.number]) if fixed[x.number] else x for x in case.buses]
     return replace(case, buses=tuple(new), notes=tuple(notes))
+
+
+def shunt_loads_mva(case: Case) -> dict[int, complex]:
+    """What each bus's shunt draws at 1 p.u., where that is a load and not a capacitor or reactor with its losses."""
+    drawn = {bus.number: bus.shunt_mva.conjugate() for bus in case.buses}
+    return {bus: mva for bus, mva in drawn.items() if mva.real > _LEAST_POWER_FACTOR * abs(mva)}
+
+
+def with_shunts_as_loads(case: Case) -> Case:
+    loads = shunt_loads_mva(case)
+    buses = [
+        replace(x, load_mva=x.load_mva + loads[x.number], shunt_mva=0j) if x.number in loads else x for x in case.buses
+    ]
+    return replace(case, buses=tuple(buses))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from ..case import Branch, Bus, Case, Generator, spell_buses
 from ..errors import CaseError
 from ..text import MAX_BUSES
+from ..ties import join_buses
 from .columns import NAMED
 from .fields import Field, Struct
 
@@ -71,7 +71,7 @@ def to_case(name: str, fields: Struct) -> Case:
     branches, ties = _branches(_Table(fields, "branch"), types, notes)
     generators = _generators(_Table(fields, "gen"), types, notes)
     if ties:
-        _join(buses, ties, base_mva)
+        join_buses(buses, ties, base_mva)
         notes.append(f"branches of zero impedance make one node of their two buses: {_spell_ends(ties)}")
     if "dcline" in fields:
         lines = _Table(fields, "dcline").rows("F_BUS T_BUS DC_STATUS DC_PF")
@@ -156,26 +156,6 @@ def _generators(table: _Table, types: dict[int, int], notes: list[str]) -> list[
     if idle:
         notes.append(f"generators out of service are left out, at buses: {spell_buses(set(idle))}")
     return generators
-
-
-def _join(buses: dict[int, Bus], ties: list[Branch], base_mva: float) -> None:
-    """The lowest number names each node. A tie's charging stays, as shunts."""
-    parent = {number: number for number in buses}
-
-    def root(number: int) -> int:
-        while parent[number] != number:
-            parent[number] = parent[parent[number]]
-            number = parent[number]
-        return number
-
-    for tie in ties:
-        low, high = sorted((root(tie.from_bus), root(tie.to_bus)))
-        parent[high] = low
-        for end, shunt_pu in ((tie.from_bus, tie.from_shunt_pu), (tie.to_bus, tie.to_shunt_pu)):
-            buses[end] = replace(buses[end], shunt_mva=buses[end].shunt_mva + shunt_pu * base_mva)
-    for number, bus in buses.items():
-        if root(number) != number:
-            buses[number] = replace(bus, joined_to=root(number))
 
 
 def _holds_data(field: Field) -> bool:

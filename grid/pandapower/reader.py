@@ -24,8 +24,19 @@ _BRANCHES = {
     "impedance": ("from_bus", "to_bus", branches.impedance),
     "switch": ("bus", "element", branches.switch),
 }
-_AT_A_BUS = ("load", "motor", "ward", "sgen", "storage", "shunt", "ext_grid", "gen")
-_AT_A_BUS += ("xward", "asymmetric_load", "asymmetric_sgen")
+_AT_A_BUS = (
+    "load",
+    "motor",
+    "ward",
+    "sgen",
+    "storage",
+    "shunt",
+    "ext_grid",
+    "gen",
+    "xward",
+    "asymmetric_load",
+    "asymmetric_sgen",
+)
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _OUT_OF_RANGE = "its values are too large or too small to compute with: check their units"
 

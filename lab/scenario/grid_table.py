@@ -35,13 +35,20 @@ class Grid(Table):
     open_lines: tuple[BusPair, ...] = ()
     island: int | None = None
     base_kv: Annotated[float, Field(ge=1e-3, le=1e4)] | None = None
-    bus: tuple[TypedBus, ...] = ()
-    line: tuple[TypedLine, ...] = ()
+    bus: tuple[TypedBus, ...] | str = ()  # typed rows, or the file that holds them
+    line: tuple[TypedLine, ...] | str = ()
+    base_mva: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
+    decimal: Literal[".", ","] | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    shunts_as_loads: bool | None = None
 
 
 def read_grid(values: Any, problems: Problems) -> Grid | None:
     """The rows of a typed grid are checked one by one, so that a message can name its row."""
     if isinstance(values, Mapping):
+        if odd := [name for name in ("bus", "line") if not isinstance(values.get(name, ()), list | tuple | str)]:
+            problems.add("grid", [f"{name} must be a list in [brackets], or a file's name in quotes" for name in odd])
+            return None
         rows = {
             name: [problems.table(model, row, f"grid: {name} {n}") for n, row in enumerate(values[name], 1)]
             for name, model in (("bus", TypedBus), ("line", TypedLine))

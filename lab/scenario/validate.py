@@ -11,6 +11,7 @@ from .events import EVENT_TYPES, Event
 
 _Table = TypeVar("_Table", bound=BaseModel)
 
+_KILO_TO_MEGA = {"p_kw": "p_mw", "q_kvar": "q_mvar"}
 _WANTED = {
     "float_type": "a number, without quotes",
     "int_type": "a whole number, without quotes",
@@ -30,6 +31,7 @@ _WANTED = {
 _SHAPES = {
     "gain": "[[k11, k12], [k21, k22]]",
     "links": "[[1, 2], [2, 3]]",
+    "delay_series": "[[0, 0.02], [1.5, 0.04]], pairs of a time and a delay in seconds",
     "link": "[1, 2]",
     "line": "[1, 2]",
     "buses": "[1, 2]",
@@ -54,12 +56,11 @@ class Problems:
 
     def table(self, model: type[_Table], values: Any, place: str, also: Iterable[str] = ()) -> _Table | None:
         """`also` names keys that are checked elsewhere, for suggestions."""
-        values = _in_mega(values, model)
         try:
-            return model.model_validate(frozen(values))
+            return model.model_validate(frozen(_in_mega(values, model)))
         except ValidationError as error:
             keys = [*model.model_fields, *also]
-            self.add(place, [_explain(detail, values, keys) for detail in error.errors()])
+            self.add(place, [_explain(_as_written(detail, values), values, keys) for detail in error.errors()])
             return None
 
     def event(self, values: Any, place: str) -> Event | None:
@@ -73,12 +74,20 @@ class Problems:
 
 def _in_mega(values: Any, model: type[BaseModel]) -> Any:
     """Wherever a table takes p_mw and q_mvar, it takes p_kw and q_kvar in their place."""
-    for kilo, mega in (("p_kw", "p_mw"), ("q_kvar", "q_mvar")):
+    for kilo, mega in _KILO_TO_MEGA.items():
         if isinstance(values, Mapping) and kilo in values and mega in model.model_fields and mega not in values:
             value = values[kilo]
             value = value / 1000 if type(value) in (int, float) and abs(value) < 1e15 else value
             values = {key: item for key, item in values.items() if key != kilo} | {mega: value}
     return values
+
+
+def _as_written(detail: Mapping[str, Any], values: Any) -> Mapping[str, Any]:
+    """An error in a key that `_in_mega` made is told under the user's key, with its bounds in the user's unit."""
+    for kilo, mega in _KILO_TO_MEGA.items():
+        if detail["loc"] == (mega,) and kilo in values and mega not in values:
+            return {**detail, "loc": (kilo,), "ctx": {name: 1000 * x for name, x in detail.get("ctx", {}).items()}}
+    return detail
 
 
 def frozen(value: Any) -> Any:
@@ -93,6 +102,8 @@ def frozen(value: Any) -> Any:
 def _explain(detail: Mapping[str, Any], values: Any, keys: list[str]) -> str:
     place, kind = detail["loc"], detail["type"]
     key = str(place[0]) if place else "it"
+    if kind == "extra_forbidden" and _KILO_TO_MEGA.get(key) in values:
+        return f"it has both {key} and {_KILO_TO_MEGA[key]}: remove one"
     if kind == "extra_forbidden":
         return f"unknown key {key!r}: {suggest(key, keys)}"
     if kind == "missing" and len(place) == 1:
