@@ -1,6 +1,7 @@
-"""Newton's method on the power equations: with the sources' voltages given, or with their shares equal."""
+"""Newton's method on the power equations: with the sources' voltages given, with their shares equal, or with droop."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -33,21 +34,23 @@ def solve_loads(network: Network, demand: Demand, sources: Ints, start: Complexe
 
 
 def sharing_equilibrium(
-    network: Network, demand: Demand, sources: Ints, nominal_pu: Complexes, voltage_pu: float
+    network: Network, demand: Demand, sources: Ints, nominal_pu: Complexes, voltage_pu: float, held: Ints | None = None
 ) -> Complexes:
     """The voltages at which all sources have equal shares P/P* and Q/Q*. Raises NoSolutionError.
 
     In each island the sources' mean voltage is `voltage_pu`, and the first is at angle 0. Dark nodes are at 0.
+    `held` names, for each source, another node whose voltage counts in that mean.
     """
+    held = sources if held is None else held
     voltage = np.zeros(network.case.size, dtype=np.complex128)
     for label in np.unique(network.island[sources]):
         here = network.island[sources] == label
-        voltage += _island_equilibrium(network, demand, sources[here], nominal_pu[here], voltage_pu)
+        voltage += _island_equilibrium(network, demand, sources[here], nominal_pu[here], voltage_pu, held[here])
     return voltage
 
 
 def _island_equilibrium(
-    network: Network, demand: Demand, sources: Ints, nominal_pu: Complexes, voltage_pu: float
+    network: Network, demand: Demand, sources: Ints, nominal_pu: Complexes, voltage_pu: float, held: Ints
 ) -> Complexes:
     live = network.live(sources)
     nodes = np.flatnonzero(live)
@@ -55,7 +58,7 @@ def _island_equilibrium(
     by_shares = np.zeros((len(rows), 2))  # two more unknowns: the common active and reactive share
     by_shares[2 * places, 0], by_shares[2 * places + 1, 1] = -nominal_pu.real, -nominal_pu.imag
     anchors = np.zeros((2, len(rows)))  # and two more equations: the first angle, and the mean voltage
-    anchors[0, 2 * places[0]], anchors[1, 2 * places + 1] = 1.0, 1 / len(sources)
+    anchors[0, 2 * places[0]], anchors[1, 2 * np.searchsorted(nodes, held) + 1] = 1.0, 1 / len(sources)
 
     def solve(demand: Demand, voltage: Complexes) -> Complexes | None:
         def step(voltage: Complexes) -> Floats:
@@ -63,7 +66,7 @@ def _island_equilibrium(
             matrix = sparse.block_array(
                 [[jacobian(network, demand, voltage)[rows][:, rows], by_shares], [anchors, None]]
             )
-            off_anchor = [np.angle(voltage[sources[0]]), np.abs(voltage[sources]).mean() - voltage_pu]
+            off_anchor = [np.angle(voltage[sources[0]]), np.abs(voltage[held]).mean() - voltage_pu]
             mismatch = np.concatenate([supply(network, demand, voltage)[nodes].view(float), off_anchor])
             return _newton_step(matrix, mismatch)[:-2]
 
@@ -77,6 +80,43 @@ def _island_equilibrium(
         return Demand(fraction * demand.power, fraction * demand.impedance - (1 - fraction) * idle)
 
     return _with_continuation(network, solve, part_of, flat, live)
+
+
+class DroopLines(NamedTuple):
+    """Each source has P = active_pu + active_slope·x, with one x for all, and E = voltage_pu − sag·Q."""
+
+    active_pu: Floats
+    active_slope: Floats
+    sag: Floats
+    voltage_pu: float
+
+
+def droop_equilibrium(network: Network, demand: Demand, sources: Ints, lines: DroopLines) -> Complexes:
+    """The voltages at which the sources of one island are on their droop lines. Raises NoSolutionError."""
+    live = network.live(sources)
+    nodes = np.flatnonzero(live)
+    rows, places = pairs(nodes), np.searchsorted(nodes, sources)
+    active, reactive = 2 * places, 2 * places + 1
+    by_unknown, first_angle = np.zeros((len(rows), 1)), np.zeros((1, len(rows)))
+    by_unknown[active, 0], first_angle[0, active[0]] = -lines.active_slope, 1.0
+    # A source's reactive row becomes sag·Q + E = voltage_pu.
+    weights, own_voltage = np.ones(len(rows)), np.zeros(len(rows))
+    weights[reactive], own_voltage[reactive] = lines.sag, 1.0
+
+    def solve(demand: Demand, voltage: Complexes) -> Complexes | None:
+        def step(voltage: Complexes) -> Floats:
+            by_voltage = sparse.diags_array(weights) @ jacobian(network, demand, voltage)[rows][:, rows]
+            by_voltage += sparse.diags_array(own_voltage)
+            mismatch = weights * supply(network, demand, voltage)[nodes].view(float)
+            mismatch[active] -= lines.active_pu
+            mismatch[reactive] += np.abs(voltage[sources]) - lines.voltage_pu
+            matrix = sparse.block_array([[by_voltage, by_unknown], [first_angle, None]])
+            return _newton_step(matrix, np.append(mismatch, np.angle(voltage[sources[0]])))[:-1]
+
+        return _iterate(step, voltage, nodes)
+
+    flat = np.where(live, lines.voltage_pu * np.exp(1j * network.flat_angles(int(sources[0]))), 0)
+    return _with_continuation(network, solve, demand.scaled, flat, live)
 
 
 def _newton_step(matrix: Sparse, mismatch: Floats) -> Floats:

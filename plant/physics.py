@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from ..grid.arrays import Complexes
 from ..grid.power import Demand
-from .records import Layout
+from .records import Layout, Sources
 
 
 class Setpoints(NamedTuple):
@@ -20,6 +20,7 @@ class Solution(NamedTuple):
 
     voltage: Complexes  # of every node
     output_pu: Complexes  # of each online inverter
+    sources: Sources | None = None
 
 
 class Physics(Protocol):
@@ -34,8 +35,9 @@ class Physics(Protocol):
         """Lets one step pass, at the end of which these setpoints are in force."""
 
     def switch(self, layout: Layout, demand: Demand, joining: Sequence[int]) -> None:
-        """Takes new breakers and ratings. The inverters at the buses in `joining` synchronise, in that order."""
+        """Takes what events have changed. The inverters at the buses in `joining` synchronise, in that order."""
 
-    def set_demand(self, demand: Demand) -> None: ...
+    def set_demand(self, demand: Demand) -> None:
+        """Follows a profile."""
 
     def solve(self) -> Solution: ...

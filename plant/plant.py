@@ -5,10 +5,12 @@ from time import perf_counter
 
 from ..grid.errors import NoSolutionError
 from ..wire.messages import Measurement, Setpoint
+from .inverters.meters import Meters
+from .inverters.protection import Protection
 from .models import MODELS
 from .notices import Notice
 from .physics import Setpoints, Solution
-from .records import CollapseError, Layout, PlantSpec, Row
+from .records import CollapseError, Layout, PlantSpec, Row, Sources
 from .schedule import Schedule
 from .state import Event, State
 
@@ -27,6 +29,8 @@ class Plant:
         self.tick = -1
         self.physics = MODELS[spec.model](spec, self.state.layout, self.state.demand())
         self._adopt(self.state.layout)
+        self._notify, self._meters, self._protection = notify, Meters(spec), Protection(spec)
+        self._set_hz = dict.fromkeys(spec.nominal_mva, spec.frequency_hz)  # the frequency setpoints in force
         self._answers: dict[int, Setpoint] = {}
         self._commanded: Setpoints | None = None  # at the last tick, for the coming one
 
@@ -38,18 +42,57 @@ class Plant:
         try:
             if self._commanded:
                 self.physics.advance(self._commanded)
+                if self._protection.is_armed:
+                    self._trip_at_the_limit()
             self.schedule.advance(tick)
             self._follow_state()
             self._solution = self.physics.solve()
         except (NoSolutionError, CollapseError) as error:
-            raise CollapseError(f"no solution at {self.spec.time_of(tick):g} s (tick {tick}): {error}") from None
+            what = "no solution" if self.spec.model == "phasor" else "it blew up"
+            raise CollapseError(f"{what} at {self.spec.time_of(tick):g} s (tick {tick}): {error}") from None
         self._solve_s = perf_counter() - started
+        sources = self._solution.sources
+        return self._measure_ideal() if sources is None else self._measure(sources)
+
+    def _measure_ideal(self) -> dict[int, Measurement]:
         output = (self._solution.output_pu * self.spec.case.base_mva).tolist()
-        (angle, voltage), since = self.physics.setpoints, self.state.since
+        (angle, e), since, set_hz, tick = self.physics.setpoints, self.state.since, self._set_hz, self.tick
         return {
-            bus: Measurement(tick, since[bus], output[i].real, output[i].imag, angle[i], voltage[i], p_mw, q_mvar)
+            bus: Measurement(
+                tick, since[bus], output[i].real, output[i].imag, angle[i], e[i], p_mw, q_mvar, e[i], e[i], set_hz[bus]
+            )
             for bus, i, p_mw, q_mvar in self._controlled
         }
+
+    def _measure(self, sources: Sources) -> dict[int, Measurement]:
+        """An inverter knows its frequency only by its own clock, so no reading shows that clock's error."""
+        power, terminal_pu, source_pu = self._meters.read(self.layout, self._solution.voltage, sources)
+        (angle, e), since, droop_hz = self.physics.setpoints, self.state.since, sources.droop_hz.tolist()
+        return {
+            bus: Measurement(
+                self.tick,
+                since[bus],
+                power[i].real,
+                power[i].imag,
+                angle[i],
+                e[i],
+                p_mw,
+                q_mvar,
+                terminal_pu[i],
+                source_pu[i],
+                self._set_hz[bus] - droop_hz[i],
+            )
+            for bus, i, p_mw, q_mvar in self._controlled
+        }
+
+    def _trip_at_the_limit(self) -> None:
+        """Such an inverter stays off until an event plugs it in."""
+        sources = self.physics.solve().sources
+        assert sources is not None
+        for bus in self._protection.trips(self.layout.online_buses, sources.limited_s):
+            self.state.unplug(bus)
+            text = f"inverter {bus} tripped: it was at its current limit for {self.spec.hardware[bus].trip_s:g} s"
+            self._notify(Notice(self.tick, "tripped", text, {"bus": bus, "cause": "current_limit"}))
 
     def accept(self, bus: int, setpoint: Setpoint) -> None:
         if setpoint.tick >= self.state.since[bus]:
@@ -62,18 +105,23 @@ class Plant:
         frequency = [self.spec.frequency_hz] * len(angle)
         for bus, i, _, _ in self._controlled:
             if setpoint := self._answers.get(bus):
-                _, next_angle[i], next_voltage[i], frequency[i] = setpoint
+                _, next_angle[i], next_voltage[i], frequency[i] = setpoint[:4]
+            self._set_hz[bus] = frequency[i]
         self._commanded = Setpoints(next_angle, next_voltage)
-        return Row(self.tick, self.layout, *self._solution, angle, voltage, next_angle, frequency, self._solve_s)
+        buses, output_pu, sources = self._solution
+        return Row(
+            self.tick, self.layout, buses, output_pu, angle, voltage, next_angle, frequency, self._solve_s, sources
+        )
 
     def _follow_state(self) -> None:
         """Hands to the physics what this tick's events and the profile have changed."""
         state = self.state
-        if state.layout is not self.layout:
+        if state.layout is not self.layout or state.demand_changed:
             joining, state.unsynchronised = state.unsynchronised, []
+            self._set_hz |= dict.fromkeys(joining, self.spec.frequency_hz)
             self.physics.switch(state.layout, state.demand(), joining)
             self._adopt(state.layout)
-        elif state.demand_changed or self.spec.profile:
+        elif self.spec.profile:
             self.physics.set_demand(state.demand())
         state.demand_changed = False
 

@@ -1,12 +1,13 @@
 """What the plant is given, and what it hands on."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
-from ..grid.arrays import Bools, Complexes, Ints
+from ..grid.arrays import Bools, Complexes, Floats, Ints
 from ..grid.case import Case
+from ..grid.hardware import Hardware
 from ..grid.network import Network
 from ..wire.graph import Part
 from ..wire.messages import LinkState, Wiring
@@ -43,6 +44,20 @@ class PlantSpec:
     watchdog_s: float
     profile: Profile | None = None
     model: str = "phasor"  # of the physics
+    hardware: Mapping[int, Hardware] = field(default_factory=dict)  # of every inverter, or of none if all are ideal
+    physics_step_s: float | None = None  # None leaves it to the model
+    load_lag_s: float = 0.05  # on the dynamic plant
+    seed: int = 0
+
+    @property
+    def has_droop(self) -> bool:
+        """Whether any inverter runs primary droop."""
+        return any(each.has_droop for each in self.hardware.values())
+
+    def hardware_of(self, buses: Iterable[int]) -> dict[int, Hardware]:
+        """By bus, in that order. Without hardware, each is an ideal source."""
+        ideal = Hardware(rating_pu=1.0)
+        return {bus: self.hardware.get(bus, ideal) for bus in buses}
 
     def tick_at(self, time_s: float) -> int:
         return round(time_s / self.step_s)
@@ -60,6 +75,7 @@ class Layout:
     online: Bools
     nominal_mva: Complexes
     wiring: Wiring
+    short_circuits: tuple[tuple[int, complex], ...] = ()  # the node of each, and its impedance, which is never 0
 
     @cached_property
     def online_buses(self) -> list[int]:
@@ -82,6 +98,16 @@ class Layout:
         return agreeing_parts(self.wiring)
 
 
+class Sources(NamedTuple):
+    """The online inverters at one instant, when they have hardware."""
+
+    angle_rad: Floats  # it is not wrapped to ±π
+    voltage: Complexes  # behind the coupling
+    filtered_pu: Complexes  # P + jQ
+    droop_hz: Floats  # how far primary droop now lowers the frequency, by the inverter's own clock
+    limited_s: Floats  # the time spent at the current limit since the last tick
+
+
 class Row(NamedTuple):
     """One tick. The per-inverter fields hold the online inverters only."""
 
@@ -94,3 +120,4 @@ class Row(NamedTuple):
     next_angle_rad: list[float]
     frequency_hz: list[float]  # as each agent states it
     solve_s: float
+    sources: Sources | None = None  # None if the inverters are ideal; the angles and voltages above are setpoints

@@ -5,5 +5,12 @@ from .consensus import Consensus
 from .dapi import Dapi
 from .droop import Droop
 from .guarded import Guarded
+from .none import HoldSetpoints
 
-BUILTIN_LAWS: dict[str, type[Law]] = {"consensus": Consensus, "guarded": Guarded, "droop": Droop, "dapi": Dapi}
+BUILTIN_LAWS: dict[str, type[Law]] = {
+    "consensus": Consensus,
+    "guarded": Guarded,
+    "droop": Droop,
+    "dapi": Dapi,
+    "none": HoldSetpoints,
+}

@@ -1,12 +1,12 @@
 """Consecutive ticks of one layout as arrays. The verdict and the trace work on these, off the tick's path."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...grid.arrays import Complexes, Floats
-from ...plant.records import Layout, PlantSpec, Row
+from ...plant.records import Layout, PlantSpec, Row, Sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,17 +21,37 @@ class Block:
     source_angle_rad: Floats
     voltage: Complexes
     voltage_pu: Floats
+    source_pu: Floats  # the voltage behind each inverter's coupling
+    current_pu: Floats | None = None  # on each inverter's rating; this and the next only with hardware
+    limited_s: Floats | None = None  # the time at the current limit since the tick before
 
     @classmethod
     def of(cls, rows: Sequence[Row], spec: PlantSpec) -> "Block":
-        ticks, layouts, voltages, outputs, angles, magnitudes, next_angles, stated_hz, _ = zip(*rows, strict=True)
-        voltage, angle_rad = np.array(voltages), np.array(angles)
+        ticks, layouts, voltages, outputs, angles, magnitudes, next_angles, stated_hz, *_ = zip(*rows, strict=True)
+        voltage, angle_rad, set_pu = np.array(voltages), np.array(angles), np.array(magnitudes)
         voltage_pu = np.abs(voltage)
-        voltage_pu[:, layouts[0].sources] = magnitudes  # as commanded, without a round trip through cos and sin
         time_s = np.round(np.array(ticks) * spec.step_s, 12)
         output_mva = np.array(outputs) * spec.case.base_mva
         frequency_hz = _turning_hz(angle_rad, np.array(next_angles), np.array(stated_hz), spec)
-        return cls(layouts[0], ticks[0], time_s, output_mva, frequency_hz, angle_rad, voltage, voltage_pu)
+        block = cls(layouts[0], ticks[0], time_s, output_mva, frequency_hz, angle_rad, voltage, voltage_pu, set_pu)
+        if spec.hardware:
+            return block._with_hardware([row.sources for row in rows if row.sources], spec)
+        voltage_pu[:, layouts[0].sources] = set_pu  # as commanded, without a round trip through cos and sin
+        return block
+
+    def _with_hardware(self, sources: Sequence[Sources], spec: PlantSpec) -> "Block":
+        """Puts the true angles, voltages and frequencies in place of the setpoints."""
+        fleet = spec.hardware_of(self.layout.online_buses).values()
+        angle_rad, voltage, _, droop_hz, limited_s = map(np.array, zip(*sources, strict=True))
+        source_pu, rating_mva = np.abs(voltage), [spec.case.base_mva * each.rating_pu for each in fleet]
+        return replace(
+            self,
+            frequency_hz=(self.frequency_hz - droop_hz) * [1 + each.clock_error for each in fleet],
+            source_angle_rad=angle_rad,
+            source_pu=source_pu,
+            current_pu=np.abs(self.output_mva) / np.maximum(source_pu, 1e-300) / rating_mva,
+            limited_s=limited_s,
+        )
 
     @property
     def last_tick(self) -> int:
@@ -50,7 +70,8 @@ class Block:
             first = np.zeros(island.max() + 1, dtype=np.intp)
             first[island[layout.sources][::-1]] = np.arange(len(layout.sources))[::-1]
             angle += live * (2 * np.pi) * np.round((self.source_angle_rad[:, first[island]] - angle) / (2 * np.pi))
-        angle[:, layout.sources] = self.source_angle_rad
+        if self.current_pu is None:  # an ideal source is its bus
+            angle[:, layout.sources] = self.source_angle_rad
         return angle
 
 

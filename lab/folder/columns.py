@@ -40,6 +40,20 @@ class Quantity:
     recorded: Callable[[PlantSpec], bool] = lambda spec: True
 
 
+def _has_hardware(spec: PlantSpec) -> bool:
+    return bool(spec.hardware)
+
+
+def _current_pu(block: Block) -> Floats:
+    assert block.current_pu is not None
+    return block.current_pu
+
+
+def _limited_s(block: Block) -> Floats:
+    assert block.limited_s is not None
+    return block.limited_s
+
+
 QUANTITIES = (
     Quantity(
         "p_mw",
@@ -62,6 +76,29 @@ QUANTITIES = (
         offline=np.nan,
     ),
     Quantity("online", "inverter", lambda block: np.ones_like(block.frequency_hz)),
+    Quantity(
+        "e_pu",
+        "inverter",
+        lambda block: block.source_pu,
+        Gauge("inverter_source_voltage_ratio", "Voltage behind the coupling, in p.u."),
+        Panel("sources", "Source voltages", "Voltage (p.u.)"),
+        offline=np.nan,
+        recorded=_has_hardware,
+    ),
+    Quantity(
+        "i_pu",
+        "inverter",
+        _current_pu,
+        Gauge("inverter_current_ratio", "Output current, in p.u. of its rating."),
+        Panel("currents", "Currents", "Current (p.u. of rating)"),
+        recorded=_has_hardware,
+    ),
+    Quantity(
+        "limited_s",
+        "inverter",
+        _limited_s,
+        recorded=lambda spec: any(np.isfinite(each.current_limit_pu) for each in spec.hardware.values()),
+    ),
     Quantity(
         "v_pu",
         "bus",

@@ -10,6 +10,7 @@ from ..errors import InputError
 from .cases import read_case
 from .events import Event, Names
 from .grid_table import Grid, read_grid
+from .hardware import PlantKeys, hardware_notes, hardware_problems, read_hardware, read_inverter
 from .laws import check_law
 from .profiles.keys import ProfileFile
 from .profiles.profile import Profiles, read_profiles
@@ -17,6 +18,7 @@ from .tables import (
     FORMAT,
     Communication,
     Control,
+    HardwareKeys,
     Inverter,
     Limits,
     Tertiary,
@@ -24,7 +26,7 @@ from .tables import (
 )
 from .validate import Problems
 
-_SECTIONS = ("grid", "limits", "control", "tertiary", "network", "inverter", "event", "profile")
+_SECTIONS = ("grid", "limits", "control", "tertiary", "network", "inverter", "event", "profile", "plant", "hardware")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Document:
     inverters: tuple[Inverter, ...]
     events: tuple[Event, ...]
     profiles: tuple[ProfileFile, ...]
+    plant: PlantKeys
+    hardware: HardwareKeys
 
     def to_tables(self) -> dict[str, Any]:
         """As a file holds them, with every default written out."""
@@ -48,6 +52,8 @@ class Document:
         tables = dump(self.top) | {name: dump(getattr(self, name)) for name in _SECTIONS[:5]}
         if self.network.links is not None:
             tables["network"] = {"links": self.network.links} | tables["network"]
+        given = {"plant": self.plant.model_dump(exclude_defaults=True), "hardware": dump(self.hardware)}
+        tables |= {name: table for name, table in given.items() if table}
         rows = {"inverter": self.inverters, "profile": self.profiles, "event": self.events}
         return tables | {name: [*map(dump, each)] for name, each in rows.items() if each}
 
@@ -66,8 +72,10 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     control = problems.table(Control, values.get("control", {}), "control")
     tertiary = problems.table(Tertiary, values.get("tertiary", {}), "tertiary")
     network = problems.table(Communication, values.get("network", {}), "network")
+    plant = problems.table(PlantKeys, values.get("plant", {}), "plant")
+    hardware = read_hardware(values.get("hardware", {}), "hardware", problems)
     rows = _rows(values, "inverter", problems)
-    inverters = [problems.table(Inverter, row, f"inverter {number}") for number, row in enumerate(rows, 1)]
+    inverters = [read_inverter(row, f"inverter {number}", problems) for number, row in enumerate(rows, 1)]
     events = [problems.event(row, f"event {number}") for number, row in enumerate(_rows(values, "event", problems), 1)]
 
     buses = {n: row["bus"] for n, row in enumerate(rows, 1) if isinstance(row, Mapping) and type(row.get("bus")) is int}
@@ -83,6 +91,13 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     if not rows:
         problems.add("", "there is no inverter: add an [[inverter]] table with bus, p_mw and q_mvar")
     _check_inverters(buses, names, problems)
+    if top and plant:
+        problems.add("plant", plant.problems(top.step_s))
+    if hardware and case:
+        for number, inverter in enumerate(inverters, 1):
+            place = f"inverter {number}: hardware" if inverter and inverter.hardware else "hardware"
+            problems.add(place, hardware_problems(hardware, inverter, case) if inverter else ())
+        case = replace(case, notes=(*case.notes, *hardware_notes(hardware, [*filter(None, inverters)])))
     if top and top.duration_s < top.step_s:
         problems.add("", f"duration_s = {top.duration_s:g} is less than step_s = {top.step_s:g}: lengthen it")
     if limits and limits.voltage_pu[0] >= limits.voltage_pu[1]:
@@ -101,9 +116,10 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
                 problems.add(f"event {number}", late)
     if problems.found or not (top and grid and limits and control and tertiary and network and case):
         raise InputError(*problems.found)
+    assert plant and hardware
     tables = top, grid, limits, control, tertiary, network
     lists = tuple(filter(None, inverters)), tuple(filter(None, events)), tuple(filter(None, files))
-    return Document(*tables, *lists), case, profiles
+    return Document(*tables, *lists, plant, hardware), case, profiles
 
 
 def _names(case: Case | None, buses: list[int], network: Communication | None) -> Names:

@@ -8,13 +8,15 @@ from typing import Any
 
 from ...grid.case import spell_buses
 from ...grid.errors import NoSolutionError
-from ...grid.flow import sharing_equilibrium
 from ...plant.records import PlantSpec
+from ...plant.start import start_of
 from ..errors import InputError
 from .document import Document, read_document
 from .dry_run import Phase, dry_run
 from .settings import plant_spec
 from .source import with_overrides
+
+_SILENT_LAWS = ("droop", "none")  # they need no links
 
 
 class NoStartError(InputError):
@@ -61,15 +63,21 @@ def _check_start(document: Document, spec: PlantSpec) -> list[str]:
             f"grid: no line leads from an inverter to bus {spell_buses(layout.dark_buses)}: "
             "put an inverter there, or keep one part of the network with grid.island = <a bus in it>"
         )
-    nominal_pu = layout.nominal_mva / case.base_mva
     try:
-        voltage = abs(sharing_equilibrium(layout.network, start.demand, layout.sources, nominal_pu, spec.voltage_pu))
+        steady = start_of(spec, layout, start.demand)
     except NoSolutionError as error:
+        kind = "steady state of the droop" if spec.has_droop else "sharing equilibrium"
         raise NoStartError(
-            f"grid: there is no sharing equilibrium to start from: shared in these proportions, {error}. "
+            f"grid: there is no {kind} to start from: shared in these proportions, {error}. "
             "Put an inverter near that bus, rate the inverters like the loads around them, or lower the load"
         ) from None
-    warnings = []
+    warnings, voltage = [], abs(steady.voltage)
+    current_pu = dict(zip(layout.buses, abs(steady.output_pu / steady.source_voltage), strict=True))
+    if over := [bus for bus, each in spec.hardware.items() if current_pu[bus] > each.current_limit_pu]:
+        warnings.append(
+            f"inverter {spell_buses(over)} is at its current limit from the start, so the run does not start in "
+            "steady state: raise its rating or current_limit_pu, or lower the load"
+        )
     low, high = document.limits.voltage_pu
     if outside := [bus for bus, node in case.node_of.items() if not low <= voltage[node] <= high]:
         warnings.append(
@@ -78,7 +86,7 @@ def _check_start(document: Document, spec: PlantSpec) -> list[str]:
         )
     if len(layout.wiring.islands) > 1:
         warnings.append(f"the grid starts as {len(layout.wiring.islands)} islands, and each shares only its own load")
-    elif document.network.links is not None and len(layout.parts) > 1 and document.control.law != "droop":
+    elif document.network.links is not None and len(layout.parts) > 1 and document.control.law not in _SILENT_LAWS:
         parts = " | ".join(map(spell_buses, layout.parts))
         warnings.append(f"the links leave the inverters in parts ({parts}), and sharing holds only inside each")
     return warnings

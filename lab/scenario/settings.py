@@ -8,6 +8,7 @@ from ...plant.records import PlantSpec, Profile
 from ...wire.messages import AgentSettings, CoordinatorSettings, LinkState, SwitchboardSettings
 from ...wire.topics import COORDINATOR, SWITCHBOARD, agent_name
 from .document import Document
+from .hardware import fleet_hardware
 
 
 def plant_spec(document: Document, case: Case, profile: Profile | None) -> PlantSpec:
@@ -25,6 +26,11 @@ def plant_spec(document: Document, case: Case, profile: Profile | None) -> Plant
         constant_impedance=document.grid.load_model == "constant_impedance",
         watchdog_s=document.control.watchdog_s,
         profile=profile,
+        model=document.plant.model,
+        hardware=fleet_hardware(document.plant, document.hardware, document.inverters, case, top.seed),
+        physics_step_s=document.plant.step_s,
+        load_lag_s=document.plant.load_lag_s or PlantSpec.load_lag_s,
+        seed=top.seed,
     )
 
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 FORMAT = 1
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
+NotNegative = Annotated[float, Field(ge=0, le=1e9)]
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]
 Chance = Annotated[float, Field(ge=0, le=1)]
@@ -56,6 +57,34 @@ class Communication(Table):
     stale_after_s: Annotated[float, Field(ge=0, le=1e9)] = 0.5
 
 
+class InnerKeys(Table):
+    lf_mh: Positive
+    rf_ohm: NotNegative
+    cf_uf: Positive
+    kpv: Positive
+    kiv: Positive
+    kpc: Positive
+    kic: Positive
+    feedforward: Annotated[float, Field(ge=0, le=2)]
+
+
+class HardwareKeys(Table):
+    """A key that is absent is left to the preset."""
+
+    preset: Literal["ideal", "typical"] | None = None
+    coupling_pu: tuple[NotNegative, NotNegative] | None = None
+    coupling_ohm: tuple[NotNegative, NotNegative] | None = None
+    power_filter_s: Seconds | None = None
+    droop_hz: NotNegative | None = None
+    droop_pu: NotNegative | None = None
+    current_limit_pu: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
+    trip_s: Annotated[float, Field(ge=0, allow_inf_nan=True)] | None = None
+    clock_ppm: Annotated[float, Field(ge=-1e5, le=1e5)] | None = None
+    clock_spread_ppm: Annotated[float, Field(ge=0, le=1e5)] | None = None
+    noise_pu: Chance | None = None
+    inner: Literal["none", "typical"] | InnerKeys | None = None
+
+
 class Inverter(Table):
     bus: int
     p_mw: Rating
@@ -63,4 +92,5 @@ class Inverter(Table):
     gain: tuple[tuple[Number, Number], tuple[Number, Number]] | None = None
     capacity_mva: Positive | None = None
     external: bool = False
+    hardware: HardwareKeys | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)

@@ -11,6 +11,7 @@ from ...grid.network import Network
 from ...grid.power import Demand
 from ..physics import Setpoints, Solution
 from ..records import CollapseError, Layout, PlantSpec
+from .faults import with_short_circuits
 from .solver import Solver
 
 _Polar = tuple[float, float]  # angle in rad, and magnitude in p.u.
@@ -21,7 +22,7 @@ class IdealSources:
     _online: list[int]
 
     def __init__(self, spec: PlantSpec, layout: Layout, demand: Demand) -> None:
-        self._spec = spec
+        self._spec, self._layout = spec, layout
         nominal_pu = layout.nominal_mva / spec.case.base_mva
         voltage = sharing_equilibrium(layout.network, demand, layout.sources, nominal_pu, spec.voltage_pu)
         self.solver = Solver(layout.network, demand, layout.sources, voltage)
@@ -31,7 +32,7 @@ class IdealSources:
         self.setpoints = setpoints
 
     def set_demand(self, demand: Demand) -> None:
-        self.solver.set_demand(demand)
+        self.solver.set_demand(with_short_circuits(demand, self._layout))
 
     def solve(self) -> Solution:
         angles, magnitudes = self.setpoints
@@ -42,6 +43,13 @@ class IdealSources:
 
     def switch(self, layout: Layout, demand: Demand, joining: Sequence[int]) -> None:
         """An inverter that plugs in first takes its bus's voltage, so it starts at no power."""
+        demand, faults_changed = (
+            with_short_circuits(demand, layout),
+            layout.short_circuits != self._layout.short_circuits,
+        )
+        if faults_changed:
+            self.solver = Solver(layout.network, demand, self.solver.sources, self.solver.voltage)
+        self._layout = layout
         before = dict(zip(self._online, zip(*self.setpoints, strict=True), strict=True))
         connected = {bus: before[bus] for bus in layout.online_buses if bus not in joining}
         for bus in joining:

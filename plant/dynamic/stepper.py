@@ -1,0 +1,90 @@
+"""One step of a linear circuit, however stiff, by the implicit Radau IIA method of fifth order.
+
+A step takes one vector: the unknowns, the ramped inputs at the step's start and at its end, and the held inputs.
+A small circuit's step is many short Radau steps multiplied into one matrix, which is then as good as its exponential.
+A large circuit's is a single Radau step on sparse factors, whose cost grows only in proportion to its size.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...grid.arrays import Complexes, Floats, Sparse
+from ..records import CollapseError
+
+DENSE_BELOW = 260  # unknowns
+_SHORT_STEP_S = 7e-5
+
+Step = Callable[[Complexes], Complexes]
+
+
+def _radau_stages() -> tuple[Complexes, Complexes, Complexes, Complexes]:
+    """Diagonalising Butcher's matrix parts the three stages (Hairer and Wanner, Solving ODEs II, section IV.8).
+
+    Returns, for each, its eigenvalue, its part of a constant and of a ramp, and its part in the result.
+    """
+    times = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
+    powers = np.arange(3)
+    butcher = (times[:, None] ** (powers + 1) / (powers + 1)) @ np.linalg.inv(times[:, None] ** powers)
+    eigenvalues, vectors = np.linalg.eig(butcher)
+    parts = eigenvalues, np.linalg.solve(vectors, np.ones(3)), np.linalg.solve(vectors, times), vectors[-1]
+    first, second, third, fourth = (part.astype(np.complex128) for part in parts)
+    return first, second, third, fourth
+
+
+_EIGENVALUE, _OF_CONSTANT, _OF_RAMP, _IN_RESULT = _radau_stages()
+
+
+def stepper(mass: Floats, dynamics: Sparse, by_ramped: Sparse, by_held: Sparse, step_s: float) -> Step:
+    """For M·x′ = A·x + B_ramped·u + B_held·w. The step returns the new unknowns."""
+    size, ramped = by_ramped.shape
+    if size >= DENSE_BELOW:
+        return _radau_step(mass, dynamics, by_ramped, by_held, step_s)
+    doublings = max(1, math.ceil(math.log2(step_s / _SHORT_STEP_S)))
+    short_step = _radau_step(mass, dynamics, by_ramped, by_held, step_s / 2**doublings)
+    matrix = short_step(np.eye(size + 2 * ramped + by_held.shape[1], dtype=np.complex128))
+    start, end, held = (
+        slice(size, size + ramped),
+        slice(size + ramped, size + 2 * ramped),
+        slice(size + 2 * ramped, None),
+    )
+    with np.errstate(all="ignore"):
+        for _ in range(doublings):
+            twice = matrix[:, :size] @ matrix
+            by_middle = twice[:, end] + matrix[:, start]  # the ramp's middle is the mean of its ends
+            twice[:, start] += by_middle / 2
+            twice[:, end] = matrix[:, end] + by_middle / 2
+            twice[:, held] += matrix[:, held]
+            matrix = twice
+    matrix[np.abs(matrix) < 1e-100] = 0  # what has died away would become subnormal, and slow
+    return matrix.dot
+
+
+def _radau_step(mass: Floats, dynamics: Sparse, by_ramped: Sparse, by_held: Sparse, step_s: float) -> Step:
+    size, masses = len(mass), sparse.diags_array(mass / step_s)
+    stages = sparse.block_diag([masses - eigenvalue * dynamics for eigenvalue in _EIGENVALUE], format="csc")
+    given = sparse.block_array(
+        [
+            [
+                weight * constant * masses,
+                weight * eigenvalue * (constant - ramp) * by_ramped,
+                weight * eigenvalue * ramp * by_ramped,
+                weight * eigenvalue * constant * by_held,
+            ]
+            for eigenvalue, constant, ramp, weight in zip(_EIGENVALUE, _OF_CONSTANT, _OF_RAMP, _IN_RESULT, strict=True)
+        ],
+        format="csr",
+    )
+    try:
+        factors = splu(stages, relax=1, panel_size=1)
+    except RuntimeError:
+        raise CollapseError("the circuit's equations are singular") from None
+
+    def step(vector: Complexes) -> Complexes:
+        parts = factors.solve(given @ vector)
+        return np.asarray(parts[:size] + parts[size : 2 * size] + parts[2 * size :])
+
+    return step
