@@ -7,7 +7,7 @@ from typing import Any
 
 from ...grid.case import Case
 from ..errors import InputError
-from .cases import read_case
+from .cases import read_case, with_own_frequency
 from .events import Event, Names
 from .grid_table import Grid, read_grid
 from .hardware import PlantKeys, hardware_notes, hardware_problems, read_hardware, read_inverter
@@ -85,6 +85,7 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     ]
     profiles = None
     if grid and case:
+        grid = with_own_frequency(grid, case)
         profiles, notes = read_profiles(files, case, grid.load_scale, top.duration_s if top else 0, folder, problems)
         case = replace(case, notes=(*case.notes, *notes))
     names = _names(case, list(buses.values()), network)

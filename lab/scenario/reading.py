@@ -11,6 +11,7 @@ from ...grid.errors import NoSolutionError
 from ...plant.records import PlantSpec
 from ...plant.start import start_of
 from ..errors import InputError
+from .cases import unscaled_load_warnings
 from .document import Document, read_document
 from .dry_run import Phase, dry_run
 from .settings import plant_spec
@@ -71,7 +72,8 @@ def _check_start(document: Document, spec: PlantSpec) -> list[str]:
             f"grid: there is no {kind} to start from: shared in these proportions, {error}. "
             "Put an inverter near that bus, rate the inverters like the loads around them, or lower the load"
         ) from None
-    warnings, voltage = [], abs(steady.voltage)
+    warnings = unscaled_load_warnings(document.grid, case, has_profiles=bool(document.profiles))
+    voltage = abs(steady.voltage)
     current_pu = dict(zip(layout.buses, abs(steady.output_pu / steady.source_voltage), strict=True))
     if over := [bus for bus, each in spec.hardware.items() if current_pu[bus] > each.current_limit_pu]:
         warnings.append(

@@ -56,7 +56,8 @@ class Loads:
 
     def wanted(self, voltage: Complexes) -> Complexes:
         """The current that the lag tends to."""
-        return (self._power / np.maximum(np.abs(voltage), LOWEST_PU) ** 2 + self._admittance) * voltage
+        admittance: Complexes = self._power / np.maximum(np.abs(voltage), LOWEST_PU) ** 2 + self._admittance
+        return admittance * voltage
 
     def next_current(self, current: Complexes, voltage: Complexes) -> Complexes:
-        return self._of_current * current + self._of_wanted * self.wanted(voltage)
+        return np.asarray(self._of_current * current + self._of_wanted * self.wanted(voltage))

@@ -93,7 +93,9 @@ class Transient:
         """With it comes the effect of each inverter's correction on every unknown, over one piece of a step."""
         count = len(self._limit_pu)
         by_correction = self._piece(np.eye(len(self._vector), count, count - len(self._vector), dtype=np.complex128))
-        return Limiter(by_correction[self.circuit.limited], self._weight + 0j, self._limit_pu), by_correction
+        return Limiter(
+            by_correction[self.circuit.limited], self._weight.astype(np.complex128), self._limit_pu
+        ), by_correction
 
     def _stepper(self, step_s: float) -> Step:
         return stepper(self.circuit.mass, self.circuit.dynamics, self._by_ramped, self._by_held, step_s)

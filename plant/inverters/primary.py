@@ -114,10 +114,12 @@ class Primary:
 
     def reference(self) -> Complexes:
         """E·exp(jθ), in the frame that turns at nominal frequency."""
-        return np.exp(self._j_angle) * self.magnitude_pu
+        reference: Complexes = np.exp(self._j_angle)
+        reference *= self.magnitude_pu
+        return reference
 
     def filtered_pu(self) -> Complexes:
-        return self._held + self._part_now * self.output_pu
+        return np.asarray(self._held + self._part_now * self.output_pu)
 
 
 def _filter_weights(filter_s: float, step_s: float) -> tuple[float, float, float]:
