@@ -4,20 +4,18 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from scipy.sparse.csgraph import connected_components
-
 from ..grid.arrays import Floats
 from ..grid.errors import NoSolutionError
 from .findings import Finding, Verdict
-from .margins import TickLoop
+from .link_graph import LinkGraph
+from .loop import TickLoop
+from .margins import SEARCHED_TICKS, delay_margin_s, largest_step_s
+from .random_links import Playback
 from .samples import LOAD_RANGE, sample_points
 from .system import System
 
 FRESH_SEED = 1  # the design draws its points with seed 0
-
-
-def is_connected(system: System) -> bool:
-    return bool(connected_components(system.adjacency, connection="strong")[0] == 1)
+_LARGEST_SWELL = 10.0
 
 
 def single_losses(system: System) -> Iterator[tuple[str, System]]:
@@ -39,46 +37,93 @@ def sampled_margin(system: System, gains: Floats, count: int) -> Finding:
     text = (
         f"d = {margin:.3g} /s at the worst of {len(points)} fresh equilibria "
         f"({'all inverters' if worst.lost is None else f'inverter {worst.lost} lost'}), with loads at "
-        f"{LOAD_RANGE[0] ** 2:.0%} to {LOAD_RANGE[1] ** 2:.0%}; d > 0 means convergence on any connected graph, "
-        "without delay or clipping"
+        f"{LOAD_RANGE[0] ** 2:.0%} to {LOAD_RANGE[1] ** 2:.0%}; d > 0 means convergence on any connected graph "
+        "of two-way links, without delay or clipping"
     )
     if unsolved:
         text += f"; {unsolved} more samples had no equilibrium"
     return Finding("margin", text, "sampled", _verdict(margin > 0), margin)
 
 
-def linear_margins(loop: TickLoop, *, connected: bool) -> list[Finding]:
-    rate, timing = loop.decay_rate, f"a step of {loop.step_s:g} s and a delay of {loop.delay_ticks * loop.step_s:g} s"
+def slowest_mode(loop: TickLoop) -> Finding:
+    rate = loop.decay_rate
     if not loop.stable:
-        text = f"unstable: a mode grows at {-rate:.3g} /s, at {timing}"
-    elif not connected or rate <= 0:
+        text = f"unstable: a mode grows at {-rate:.3g} /s, at {_timing(loop)}"
+    elif not loop.graph.can_agree or rate <= 0:
         text, rate = "it does not decay, since the links do not join all inverters or a gain is singular", 0.0
     else:
-        text = f"it decays at {rate:.3g} /s (time constant {1 / rate:.3g} s), at {timing}"
-    findings = [Finding("slowest_mode", text, "linearisation", _verdict(rate > 0), rate)]
+        text = f"it decays at {rate:.3g} /s (time constant {1 / rate:.3g} s), at {_timing(loop)}"
+    return Finding("slowest_mode", text, "linearisation", _verdict(rate > 0), rate)
 
-    undelayed = replace(loop, delay_s=0.0)
-    step_s = loop.largest_step_s() if loop.stable else undelayed.undelayed_step_limit_s()
+
+def _timing(loop: TickLoop) -> str:
+    delays_s = loop.graph.link_delays_s
+    delay = f"a delay of {loop.delay_ticks * loop.step_s:g} s"
+    if not loop.graph.equal_delays:
+        delay = f"each link's own delay, from {delays_s.min():g} to {delays_s.max():g} s"
+    return f"a step of {loop.step_s:g} s and {delay}{', with the coordinator' if loop.graph.coordinated else ''}"
+
+
+def step_margin(loop: TickLoop) -> Finding:
+    step_s = largest_step_s(loop) if loop.stable else loop.undelayed_step_limit_s()
+    text = f"{step_s:.3g} s" if step_s else "no step is stable"
+    verdict = _verdict(step_s > loop.step_s)
+    if step_s and not loop.stable and not loop.immediate:
+        text += ", without delay or coordinator" if loop.graph.coordinated else ", without delay"
+        verdict = "info" if verdict == "met" else verdict  # it is not the step that fails
+    return Finding("largest_step", text, "linearisation", verdict, step_s)
+
+
+def delay_margin(loop: TickLoop) -> Finding:
+    """Its value is the slowest link's delay at the margin. Equal delays are raised from 0, others from their own."""
+    equal = loop.graph.equal_delays
+    base = replace(loop, graph=loop.graph.undelayed()) if equal else loop
+    if not base.stable:
+        text = f"none: it is unstable {'without delay' if equal else 'at the delays that its links have'}"
+        return Finding("delay_margin", text, "linearisation", "not met", 0.0)
+    extra_s = delay_margin_s(base)
+    margin_s = base.delay_ticks * loop.step_s + extra_s
+    if math.isinf(extra_s):
+        text = "stable at any delay that is the same on all links" if equal else "any delay may be added to all links"
+        text += ", though it gets ever slower; a delay on some links alone may still make it unstable"
+    else:
+        text = f"{extra_s:.3g} s on every link" + ("" if equal else f" beyond its own, so {margin_s:.3g} s at most")
+        if loop.graph.coordinated and extra_s == SEARCHED_TICKS * loop.step_s:
+            text += "; no longer one was tried"
+            margin_s = max(margin_s, loop.delay_ticks * loop.step_s) if loop.stable else 0.0
+    verdict = _verdict(loop.stable and margin_s >= loop.delay_ticks * loop.step_s)
+    return Finding("delay_margin", text, "linearisation", verdict, margin_s)
+
+
+def random_links(cases: Sequence[tuple[str, Playback, bool]]) -> Finding:
+    """Each case is a name, its playback, and whether its graph can agree. One that cannot need only stay bounded."""
+
+    def holds(playback: Playback, can_agree: bool) -> bool:
+        return playback.swell < _LARGEST_SWELL and (playback.decay_rate > 0 or not can_agree)
+
+    name, worst, can_agree = min(cases, key=lambda case: (holds(*case[1:]), not case[2], case[1].decay_rate))
+    met, rate = holds(worst, can_agree), worst.decay_rate
+    if met and not can_agree:
+        course = "stays bounded"
+    elif met or rate <= 0:
+        course = f"{'decays' if met else 'grows'} at {abs(rate):.3g} /s"
+    else:
+        course = f"decays on the whole, but swells {worst.swell:.3g} times in a bad stretch"
     text = (
-        f"{step_s:.3g} s{'' if loop.stable or not loop.delay_s else ', without delay'}"
-        if step_s
-        else "no step is stable"
+        f"{name}: in one long draw of the losses and the jitter, a small error {course}. The other lines only "
+        "approximate such links, by a bulletin's mean age and the time for which it is not stale"
     )
-    findings.append(Finding("largest_step", text, "linearisation", _verdict(step_s > loop.step_s), step_s))
-
-    margin_s = undelayed.delay_margin_s() if undelayed.stable else 0.0
-    text = f"{margin_s:.3g} s on every link" if undelayed.stable else "none: it is unstable without delay"
-    text = text if math.isfinite(margin_s) else "stable at any constant delay, though ever slower"
-    verdict = _verdict(undelayed.stable and margin_s >= loop.delay_ticks * loop.step_s)
-    return [*findings, Finding("delay_margin", text, "linearisation", verdict, margin_s)]
+    return Finding("random_links", text, "sampled", _verdict(met), rate)
 
 
-def worst_contingency(system: System, gains: Floats, step_s: float, delay_s: float) -> list[Finding]:
+def worst_contingency(system: System, gains: Floats, step_s: float, graph: LinkGraph) -> list[Finding]:
     cases, unsolved, splitting = [], [], []
     for name, part in single_losses(system):
+        places = system.places(part)
+        left = graph.reduced(places, part.adjacency)
         try:
-            if is_connected(part):
-                cases.append((name, TickLoop.of(part, gains[system.places(part)], step_s, delay_s)))
+            if left.can_agree:
+                cases.append((name, TickLoop.of(part, gains[places], step_s, left)))
             else:
                 splitting.append(name)
         except NoSolutionError:
@@ -100,6 +145,7 @@ def slowest_of(key: str, what: str, cases: Sequence[tuple[str, TickLoop]]) -> Fi
     name, loop = min(cases, key=lambda case: case[1].decay_rate)
     rate = loop.decay_rate
     text = f"{name}: {'decays' if rate > 0 else 'grows'} at {abs(rate):.3g} /s"
+    text += ", with the coordinator" if loop.graph.coordinated else ""
     text += f", the worst of {len(cases)} {what}" if len(cases) > 1 else ""
     return Finding(key, text, "linearisation", _verdict(rate > 0), rate)
 

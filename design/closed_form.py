@@ -5,13 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..grid.arrays import Complexes, Floats
-from .margins import TickLoop
+from .loop import TickLoop
 from .system import System
 
 _FASTEST_PER_S = 10.0  # beyond it the ramp limits set the pace anyway
 _OF_STEP_LIMIT = 0.35  # the fraction of the largest stable step that is used
 _DELAY_PRODUCT = 1.2  # a·delay·degree; more is stable but slower, as each agent then mostly hears its own past
 _HALVINGS = 6
+
+Loops = Callable[[Floats], Sequence[TickLoop]]  # from gains to the loops that they close
 
 
 def block_inverse(system: System) -> Floats:
@@ -38,14 +40,17 @@ def _from_admittance(system: System, own: Complexes) -> Floats:
     return np.asarray(-np.linalg.inv(system.scale.reshape(-1, 2, 1) * blocks), dtype=np.float64)
 
 
-def closed_form_gains(shapes: Sequence[Floats], loops: Callable[[Floats], Sequence[TickLoop]]) -> Floats:
-    """The first of `shapes` that is stable, scaled to the steps, delays and graphs of the `loops` that it gives."""
+def closed_form_gains(shapes: Sequence[Floats], loops: Loops, true_loops: Loops = lambda gains: ()) -> Floats:
+    """The first of `shapes` that is stable, scaled to the steps, delays and graphs of the `loops` that it gives.
+
+    `loops` have one delay on all links. That is not the worst case, so the gains must also hold in `true_loops`.
+    """
     for shape in shapes:
         unit = loops(shape)
         rate = min([_FASTEST_PER_S, *(_rate_for(loop) for loop in unit)])
         for _ in range(_HALVINGS if rate > 0 else 0):
             gains = rounded(rate * shape)
-            if all(loop.stable for loop in loops(gains) if loop.delay_ticks):
+            if all(x.stable for x in loops(gains) if x.delay_ticks) and all(x.stable for x in true_loops(gains)):
                 return gains
             rate /= 2
     return rounded(0.1 * shapes[0])  # nothing is stable, and the check before the run will say so
@@ -53,7 +58,7 @@ def closed_form_gains(shapes: Sequence[Floats], loops: Callable[[Floats], Sequen
 
 def _rate_for(unit: TickLoop) -> float:
     by_step = _OF_STEP_LIMIT * unit.undelayed_step_limit_s() / unit.step_s
-    lag_s = unit.delay_ticks * unit.step_s * unit.adjacency.sum(axis=1).max()
+    lag_s = unit.delay_ticks * unit.step_s * unit.graph.weights.sum(axis=1).max()
     return float(min(by_step, _DELAY_PRODUCT / lag_s) if lag_s else by_step)
 
 

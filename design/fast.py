@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..grid.arrays import Floats
-from .closed_form import block_inverse, rounded
-from .margins import TickLoop
+from .closed_form import Loops, block_inverse, rounded
 from .samples import Point
 from .system import DesignError, System, disagreement_basis
 
@@ -84,11 +83,16 @@ def _solve(scale: Floats, binding: Sequence[Point], bounding: Sequence[Point]) -
     return scale @ unknowns.value.reshape(count, 2, 2), float(margin.value)
 
 
-def scale_to_loops(shape: Floats, loops: Callable[[Floats], Sequence[TickLoop]]) -> Floats:
+def scale_to_loops(shape: Floats, loops: Loops) -> Floats:
     """The multiple of `shape` whose slowest loop decays fastest, among those that stay stable at 1.5 times the gain."""
     unit = loops(shape)
     largest = _OF_STEP_LIMIT * min(loop.undelayed_step_limit_s() / loop.step_s for loop in unit)
-    if not any(loop.delay_ticks for loop in unit):
+    if not largest:
+        raise DesignError(
+            "the gains that were found are unstable at any size on this graph, whose links do not all work equally "
+            "both ways: leave the gains out of the scenario, and they are chosen for its own graph"
+        )
+    if all(loop.immediate for loop in unit):
         return rounded(largest * shape)
     rates: dict[float, float] = {}
     for factor in largest * 0.75 ** np.arange(60):

@@ -1,6 +1,6 @@
 """`design` and `certify`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -17,6 +17,7 @@ _BASES = {
     "sampled": "sampled check",
     "linearisation": "linearisation",
     "computation": "direct computation",
+    "not modelled": "not modelled",
 }
 _STYLES = {"met": "green", "not met": "bold red", "not checkable": "yellow", "info": "dim"}
 
@@ -53,16 +54,29 @@ def certify(
         print(certificate.to_json())
     else:
         show_scenario_remarks(loaded)
-        out.print("The paper's conditions, which are sufficient only", style="bold")
-        _show(certificate.paper)
-        if not robust:
-            out.print("  Add --robust for its robust LMI.")
+        if certificate.paper:
+            out.print("The paper's conditions, which are sufficient only", style="bold")
+            _show(certificate.paper)
+            if not robust:
+                out.print("  Add --robust for its robust LMI.")
         out.print("The gains", style="bold")
         _show(certificate.findings)
-        failed = [x.name.replace("_", " ") for x in certificate.findings if x.verdict not in ("met", "info")]
-        passed = "Certified, by a sampled check and by linearisation. That is not a proof over the whole region."
-        out.print(f"Not certified: {', '.join(dict.fromkeys(failed))}." if failed else passed, style="bold")
+        out.print(_closing_line(certificate.findings), style="bold")
     raise typer.Exit(0 if certificate.certified else 3)
+
+
+def _closing_line(findings: Sequence[Finding]) -> str:
+    failed = _listed(x for x in findings if x.verdict not in ("met", "info"))
+    left_out = _listed(x for x in findings if x.basis == "not modelled")
+    if failed:
+        return f"Not certified: {failed}." + (f" Not modelled: {left_out}." if left_out else "")
+    reach = f"only in part (not modelled: {left_out})" if left_out else "for small disturbances"
+    return f"Certified {reach}, by a sampled check and by linearisation. That is not a proof over the whole region."
+
+
+def _listed(findings: Iterable[Finding]) -> str:
+    names = ("the guard" if x.name == "scope" else x.name.replace("_", " ") for x in findings)
+    return ", ".join(dict.fromkeys(names))
 
 
 def _show(findings: Iterable[Finding]) -> None:

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from ...design.closed_form import block_inverse, closed_form_gains, common_rotation
 from ...design.graphs import choose_links
-from ...design.margins import TickLoop
+from ...design.loop import TickLoop
 from ...design.system import times_gains
 from ...grid.arrays import Floats
 from ...plant.records import PlantSpec
@@ -18,6 +18,7 @@ from ..scenario.validate import frozen
 from .conditions import Conditions, conditions_of
 
 LAWS_WITH_GAINS = ("consensus", "guarded")  # whose loop is the one that the design methods model
+_WEIGHT_HALVINGS = 8
 
 
 def with_links(document: Document, spec: PlantSpec) -> tuple[Document, list[str]]:
@@ -35,16 +36,27 @@ def gains_of(document: Document) -> Floats:
     return np.array([inverter.gain for inverter in document.inverters], dtype=float)
 
 
+def with_tertiary(conditions: Conditions, document: Document) -> Conditions:
+    """With the scenario's coordinator, if it has one and its weight is known."""
+    tertiary = document.tertiary
+    if tertiary.enabled and tertiary.weight is not None:
+        return conditions.with_coordinator(tertiary.weight, tertiary.period_s)
+    return conditions
+
+
 def with_gains(document: Document, spec: PlantSpec) -> tuple[Document, list[str], list[str]]:
     """Returns the scenario with every gain and the coordinator's weight; notes on what was chosen; and warnings."""
     with threadpool_limits(1):  # on matrices this small, threads only cost
-        conditions = conditions_of(spec, document.events)
+        uncoordinated = conditions_of(spec, document.events, stale_after_s=document.network.stale_after_s)
+        conditions = with_tertiary(uncoordinated, document)
         missing = sum(inverter.gain is None for inverter in document.inverters)
         if missing:
             document = _choose_gains(document, conditions)
         gains = gains_of(document)
         if document.tertiary.enabled and document.tertiary.weight is None:
-            weight = _tertiary_weight(gains, conditions, max(document.tertiary.period_s, spec.step_s))
+            weight = _tertiary_weight(gains, uncoordinated, max(document.tertiary.period_s, spec.step_s))
+            if document.control.law in LAWS_WITH_GAINS:
+                weight, conditions = _stable_weight(weight, gains, uncoordinated, document.tertiary.period_s)
             document = replace(document, tertiary=document.tertiary.model_copy(update={"weight": weight}))
         if document.control.law not in LAWS_WITH_GAINS:
             return document, [], []
@@ -59,7 +71,11 @@ def _choose_gains(document: Document, conditions: Conditions) -> Document:
     shapes = np.zeros((2, len(document.inverters), 2, 2))
     for island in conditions.start:
         shapes[:, island.places] = block_inverse(island.system), common_rotation(island.system)
-    chosen = closed_form_gains(list(shapes), conditions.loops).tolist()
+
+    def true_loops(gains: Floats) -> list[TickLoop]:
+        return conditions.loops(gains) if document.control.law in LAWS_WITH_GAINS else []
+
+    chosen = closed_form_gains(list(shapes), conditions.sizing_loops, true_loops).tolist()
     inverters = [
         inverter if inverter.gain else inverter.model_copy(update={"gain": frozen(gain)})
         for inverter, gain in zip(document.inverters, chosen, strict=True)
@@ -74,16 +90,36 @@ def _tertiary_weight(gains: Floats, conditions: Conditions, period_s: float) -> 
     return float(f"{1 / max(fastest * period_s, 1.0):.3g}")
 
 
+def _stable_weight(weight: float, gains: Floats, conditions: Conditions, period_s: float) -> tuple[float, Conditions]:
+    """Halves the weight while the coordinator makes a loop unstable. If that is no cure, the weight stays."""
+    for halvings in range(_WEIGHT_HALVINGS):
+        trial = float(f"{weight / 2**halvings:.3g}")
+        coordinated = conditions.with_coordinator(trial, period_s)
+        if not any(map(_coordinator_destabilises, coordinated.loops(gains))):
+            return trial, coordinated
+    return weight, conditions.with_coordinator(weight, period_s)
+
+
+def _coordinator_destabilises(loop: TickLoop) -> bool:
+    return loop.graph.coordinated and not loop.stable and loop.uncoordinated().stable
+
+
 def _instability(conditions: Conditions, loops: list[TickLoop]) -> list[str]:
     for condition, loop in zip(conditions.checkable, loops, strict=True):
         if not loop.stable:
-            limit_s = loop.undelayed_step_limit_s()
-            if limit_s > loop.step_s:
-                remedy = f"the delay of {loop.delay_s:g} s is too long for them: lower the gains"
-            else:
-                remedy = f"lower step_s below {limit_s:.3g}, or lower the gains" if limit_s else "no step is stable"
             return [
                 f"the gains are unstable from {condition.at_s:g} s, by linearisation: a mode grows at "
-                f"{-loop.decay_rate:.3g} /s; {remedy}. `droopless design` finds others"
+                f"{-loop.decay_rate:.3g} /s; {_remedy(loop)}. `droopless design` finds others"
             ]
     return []
+
+
+def _remedy(loop: TickLoop) -> str:
+    if _coordinator_destabilises(loop):
+        return "they are stable without the coordinator: lower tertiary.weight, tertiary.period_s or the gains"
+    limit_s, delay_s = loop.undelayed_step_limit_s(), loop.delay_ticks * loop.step_s
+    if limit_s <= loop.step_s:
+        return f"lower step_s below {limit_s:.3g}, or lower the gains" if limit_s else "no step is stable"
+    if loop.graph.equal_delays:
+        return f"the delay of {delay_s:g} s is too long for them: lower the gains"
+    return f"the links' unequal delays, of up to {delay_s:g} s, are too much for them: lower the gains"

@@ -10,11 +10,11 @@ import tomlkit
 from threadpoolctl import threadpool_limits
 
 from ...design import paper
-from ...design.certificate import is_connected, single_losses
+from ...design.certificate import single_losses
 from ...design.closed_form import rounded
 from ...design.fast import fast_shape, scale_to_loops
 from ...design.findings import Finding
-from ...design.margins import TickLoop
+from ...design.loop import TickLoop
 from ...design.samples import Point, sample_points
 from ...design.system import DesignError, Region
 from ...grid.arrays import Floats
@@ -22,7 +22,7 @@ from ...grid.errors import NoSolutionError
 from ..errors import InputError, suggest
 from ..scenario.paths import rebase_paths
 from ..scenario.reading import Scenario
-from ..scenario.source import read_source
+from ..scenario.source import parse_toml, read_source
 from .conditions import Conditions
 from .inputs import design_inputs, require_solver
 from .loading import load_scenario
@@ -59,9 +59,11 @@ def design(
     if path.exists() and not overwrite and not path.samefile(loaded.path):
         raise InputError(f"{path}: it exists already: choose another --out, or add --overwrite")
     require_solver()
+    # A weight that the scenario leaves out is chosen afresh, to suit the new gains.
+    weight_is_given = "weight" in parse_toml(read_source(loaded.path)).get("tertiary", {})
     try:
         with threadpool_limits(1):
-            conditions, region = design_inputs(loaded)
+            conditions, region = design_inputs(loaded, coordinator=weight_is_given)
             gains, findings = _fast(conditions) if method == "fast" else _paper(conditions, region, refine)
     except DesignError as error:
         raise InputError(f"{scenario}: {error}") from None
@@ -78,13 +80,15 @@ def _fast(conditions: Conditions) -> tuple[Floats, list[Finding]]:
     shape = fast_shape(system, points)
     reduced = []
     for _, part in single_losses(system):
+        places = system.places(part)
+        graph = start.graph.reduced(places, part.adjacency)
         with contextlib.suppress(NoSolutionError):
-            if is_connected(part) and len(part.buses) < len(system.buses) and part.jacobian.size:
-                reduced.append(part)
+            if graph.can_agree and len(part.buses) < len(system.buses) and part.jacobian.size:
+                reduced.append((part, places, graph))
 
     def loops(gains: Floats) -> list[TickLoop]:
-        losses = [TickLoop.of(part, gains[system.places(part)], start.step_s, start.delay_s) for part in reduced]
-        return [x.loop(gains) for x in conditions.checkable if x is start or is_connected(x.system)] + losses
+        losses = [TickLoop.of(part, gains[places], start.step_s, graph) for part, places, graph in reduced]
+        return [x.loop(gains) for x in conditions.checkable if x is start or x.graph.can_agree] + losses
 
     gains = scale_to_loops(shape, loops)
     margin = min(point.margin(gains) for point in points)
