@@ -90,14 +90,14 @@ def certify(scenario: ScenarioLike, *, robust: bool = False) -> Certificate:
 
 def stability(conditions: Conditions, document: Document) -> list[Finding]:
     """The lines that say whether small errors die away in the scenario as written, the start's first."""
-    start, gains = conditions.start[0], gains_of(document)
+    start, gains = conditions.lasting[0], gains_of(document)
     findings = [slowest_mode(start.loop(gains))]
-    later = [x for x in conditions.checkable if x is not start]
+    later = [x for x in conditions.lasting if x not in conditions.start]
     cases = [(_since(x), x.loop(gains)) for x in later if x.graph.can_agree or not x.loop(gains).stable]
     if document.events or cases:  # a profile leads to other states too
         findings.append(slowest_of("events", "states after the scenario's events", cases))
     playbacks = []
-    for condition in conditions.checkable:
+    for condition in conditions.lasting:
         if any(map(is_random, condition.links)):
             ages = drawn_ages(condition.system.buses, condition.links, condition.step_s, document.network.stale_after_s)
             playbacks.append((_since(condition), play(condition.loop(gains), ages), condition.graph.can_agree))
@@ -106,10 +106,10 @@ def stability(conditions: Conditions, document: Document) -> list[Finding]:
 
 def _margins(conditions: Conditions, gains: Floats) -> list[Finding]:
     """The worst of each margin over the start, and the slowest and the last state in which the links differ from it."""
-    start = conditions.start[0]
+    start = conditions.lasting[0]
     rewired = [
         x
-        for x in conditions.checkable
+        for x in conditions.lasting
         if x.places == start.places and x.graph.can_agree and not x.graph.same_as(start.graph)
     ]
     states = [start]
@@ -119,7 +119,7 @@ def _margins(conditions: Conditions, gains: Floats) -> list[Finding]:
     by_name: dict[str, list[Finding]] = {}
     for state in states:
         loop = state.loop(gains)
-        losses = worst_contingency(state.system, gains, state.step_s, state.graph)
+        losses = worst_contingency(state.system, gains[state.places], state.step_s, state.graph)
         for finding in (step_margin(loop), delay_margin(loop), *losses):
             text = finding.text if state is start else f"{_since(state)}: {finding.text}"
             by_name.setdefault(finding.name, []).append(replace(finding, text=text))

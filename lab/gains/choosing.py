@@ -64,7 +64,7 @@ def with_gains(document: Document, spec: PlantSpec) -> tuple[Document, list[str]
         note = f"gains were chosen in closed form for {missing} of {len(gains)} inverters"
         if missing and loops and loops[0].decay_rate > 1e-6:
             note += f"; the slowest mode has a time constant of {1 / loops[0].decay_rate:.2g} s"
-        return document, [note] if missing else [], conditions.doubts + _instability(conditions, loops)
+        return document, [note] if missing else [], conditions.doubts + _instability(conditions, gains)
 
 
 def _choose_gains(document: Document, conditions: Conditions) -> Document:
@@ -104,8 +104,9 @@ def _coordinator_destabilises(loop: TickLoop) -> bool:
     return loop.graph.coordinated and not loop.stable and loop.uncoordinated().stable
 
 
-def _instability(conditions: Conditions, loops: list[TickLoop]) -> list[str]:
-    for condition, loop in zip(conditions.checkable, loops, strict=True):
+def _instability(conditions: Conditions, gains: Floats) -> list[str]:
+    for condition in conditions.lasting:
+        loop = condition.loop(gains)
         if not loop.stable:
             return [
                 f"the gains are unstable from {condition.at_s:g} s, by linearisation: a mode grows at "

@@ -59,6 +59,13 @@ class Conditions:
         """Those that have a loop to linearise."""
         return [condition for condition in self.solved if condition.links or condition.graph.coordinated]
 
+    @cached_property
+    def lasting(self) -> list[Condition]:
+        """Those in which the run spends time: an event at 0 s can replace the start before its first tick."""
+        at_once = [x for x in self.checkable if x.at_s == 0 and x not in self.start]
+        replaced = [x for x in self.start if any(x.places == other.places for other in at_once)]
+        return [condition for condition in self.checkable if condition not in replaced]
+
     def loops(self, gains: Floats) -> list[TickLoop]:
         return [condition.loop(gains) for condition in self.checkable]
 

@@ -19,6 +19,7 @@ from ...design.samples import Point, sample_points
 from ...design.system import DesignError, Region
 from ...grid.arrays import Floats
 from ...grid.errors import NoSolutionError
+from ...wire.remedies import explain
 from ..errors import InputError, suggest
 from ..scenario.paths import rebase_paths
 from ..scenario.reading import Scenario
@@ -119,4 +120,4 @@ def _write(scenario: Scenario, gains: dict[int, list[list[float]]], path: Path) 
         draft.write_text(tomlkit.dumps(text), encoding="utf-8")
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}): choose another --out") from None
+        raise InputError(f"{path}: cannot write it {explain(error, 'choose another --out')}") from None

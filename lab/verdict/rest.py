@@ -36,7 +36,7 @@ _MOTIONS = (
     _Motion("the frequency, in Hz,", 1e-6, math.inf),
     _Motion("the voltages", 1e-7, math.inf),
 )
-_VOLTAGES = 3
+_OF_SHARES, _VOLTAGES = slice(0, 2), 3
 
 
 class _Parts(NamedTuple):
@@ -79,9 +79,18 @@ class RestJudge:
             return undecided
         rest = self._judge(thirds, _FALL_IN_A_THIRD, hold_s)
         is_glimpse = thirds.length_s < _GLIMPSE_HOLDS * hold_s
-        if not rest.met and is_glimpse and self._judge(thirds, _FALL_IN_A_GLIMPSE, hold_s).met:
+        if rest.met or not is_glimpse:
+            return rest
+        if self._judge(thirds, _FALL_IN_A_GLIMPSE, hold_s).met:
             return undecided  # it falls, but too little to tell a slow decay from a lasting swing
+        if self._shares_settle(thirds):
+            return undecided  # modes that cancel in a voltage or a frequency can make it rise for a while
         return rest
+
+    def _shares_settle(self, parts: _Parts) -> bool:
+        """Whether the shares are in a transient that fades from each part to the next."""
+        sizes = parts.sizes[:, _OF_SHARES]
+        return bool((sizes[1:] < _FALL_IN_A_THIRD * sizes[:-1]).all() and sizes[2, 0] > _MOTIONS[0].floor)
 
     def _judge(self, thirds: _Parts, fall: float, hold_s: float) -> Rest:
         comparisons = [(thirds, thirds.sizes[2] >= fall * thirds.sizes[1])]

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from droopless.design import margins
+from droopless.design import recurrence
 from droopless.design.certificate import sampled_margin
 from droopless.design.closed_form import block_inverse, closed_form_gains, common_rotation
 from droopless.design.fast import fast_shape
 from droopless.design.graphs import choose_links
-from droopless.design.margins import TickLoop
+from droopless.design.loop import TickLoop
 from droopless.design.samples import sample_points
 from droopless.design.system import DesignError, System
 from droopless.grid.case import Branch, Bus, Case
@@ -64,7 +64,7 @@ def test_closed_form_gains_are_stable_for_54_inverters(delay_s):
 def test_the_iterative_spectral_radius_equals_the_dense_one(monkeypatch, rate, delay_s):
     system = feeder(20)
     iterative = TickLoop.of(system, rate * block_inverse(system), 0.02, delay_s).decay_rate
-    monkeypatch.setattr(margins, "_DENSE_UP_TO", 10_000)
+    monkeypatch.setattr(recurrence, "_DENSE_UP_TO", 10_000)
     assert iterative == pytest.approx(
         TickLoop.of(system, rate * block_inverse(system), 0.02, delay_s).decay_rate, rel=0.01
     )

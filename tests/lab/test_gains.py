@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +13,10 @@ from droopless.lab.scenario.source import BUILTIN
 from support.runs import droopless, event, read_trace, scenario_file
 
 PUBLISHED = tomllib.loads((BUILTIN / "paper-load-step.toml").read_text())["inverter"]
-BUSES = [row["bus"] for row in PUBLISHED]
+WITHOUT_GAINS = [{key: value for key, value in row.items() if key != "gain"} for row in PUBLISHED]
+EXPERIMENTS = ["paper-load-step", "paper-unplug"]
+MANUAL = Path(__file__).parents[2] / "docs" / "design.md"
+BY_SOLVER = 0.05  # the optimum is not unique, so the solver's version moves it a little
 NUDGE = [event(0.0, "load_step", bus=10, p_mw=0.03, q_mvar=0.01)]  # small enough to stay linear and unclipped
 
 
@@ -37,25 +41,49 @@ def growth(tmp_path, **changes):
     return fifths[4] / fifths[2], fifths[4] / error[0]
 
 
-@pytest.mark.parametrize(("name", "within_s"), [("paper-load-step", 0.69), ("paper-unplug", 1.6)])
-def test_fast_gains_settle_ten_times_sooner(tmp_path, name, within_s):
-    made = design(name, tmp_path / "fast.toml")
-    summary = run(made.path, mode="offline", out=tmp_path / "run", report=False).summary
+def settling_s(tmp_path, source, overrides=None):
+    scenario = load_scenario(source, overrides or {})
+    summary = run(scenario, mode="offline", out=tmp_path / "run", overwrite=True, report=False).summary
     assert summary.met
-    assert 0 < summary.events[0].settling_s <= within_s
+    return summary.events[0].settling_s
+
+
+def documented_s(row, name):
+    """A figure from the table of settling times in docs/design.md."""
+    line = next(line for line in MANUAL.read_text().splitlines() if line.startswith(f"| {row} |"))
+    return float(re.findall(r"\| ([\d.]+) s", line)[EXPERIMENTS.index(name)])
+
+
+def experiment(tmp_path, name, inverters, **changes):
+    built_in = tomllib.loads((BUILTIN / f"{name}.toml").read_text())
+    return scenario_file(tmp_path, built_in["event"], base=name, step_s=0.01, inverter=inverters, **changes)
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_the_published_gains_times_18_settle_as_documented(tmp_path, name):
+    path = experiment(tmp_path, name, scaled(18))
+    assert settling_s(tmp_path, path) == documented_s("Published gains times 18", name)
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_chosen_and_fast_gains_settle_as_documented(tmp_path, name):
+    path = experiment(tmp_path, name, WITHOUT_GAINS, duration_s=6.0)
+    assert settling_s(tmp_path, path) == documented_s("Chosen in closed form", name)
+    made = design(path, tmp_path / "fast.toml")
+    assert settling_s(tmp_path, made.path) == pytest.approx(documented_s("`fast`", name), rel=BY_SOLVER)
     assert certify(made.path).certified
 
 
-@pytest.mark.parametrize("name", ["paper-load-step", "paper-unplug"])
-def test_gains_designed_for_delay_settle_with_that_delay_and_loss(tmp_path, name):
-    events = tomllib.loads((BUILTIN / f"{name}.toml").read_text())["event"]
-    source = scenario_file(tmp_path, events, step_s=0.01, duration_s=15.0, network={"delay_s": 0.2})
-    made = design(source, tmp_path / "fast.toml")
-    for seed in range(3):
-        lossy = load_scenario(made.path, {"network.loss": 0.2, "seed": seed})
-        summary = run(lossy, mode="offline", out=tmp_path / str(seed), report=False).summary
-        assert summary.met
-        assert 0 < summary.events[0].settling_s <= 6
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_gains_for_a_delay_settle_as_documented_with_that_delay_and_loss(tmp_path, name):
+    path, lossy = experiment(tmp_path, name, WITHOUT_GAINS, network={"delay_s": 0.2}), {"network.loss": 0.2}
+    assert settling_s(tmp_path, path, lossy) == documented_s("Closed form, with 0.2 s of delay and 20 % loss", name)
+    made = design(path, tmp_path / "fast.toml")
+    documented = documented_s("`fast`, designed for that delay, with that loss", name)
+    assert settling_s(tmp_path, made.path, lossy) == pytest.approx(documented, rel=BY_SOLVER)
+    for seed in (1, 2):
+        assert 0 < settling_s(tmp_path, made.path, lossy | {"seed": seed}) <= 6
 
 
 def test_design_completes_a_scenario_and_keeps_its_comments(tmp_path):

@@ -96,7 +96,7 @@ def _link_events(random, links):
 
 def course(scenario, result):
     """Whether the disturbance "grows", "decays" or is "unclear", by the shares' swing in each third of the run."""
-    if result.summary.outcome != "completed":
+    if result.summary.status != "completed":
         return "grows"
     trace = read_trace(result.folder)
     after = trace["t_s"] > DISTURBED_S
