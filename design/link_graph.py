@@ -30,7 +30,7 @@ class LinkGraph:
 
     @classmethod
     def uniform(cls, adjacency: Floats, delay_s: float) -> "LinkGraph":
-        return cls(adjacency, delay_s * (adjacency > 0))
+        return cls(adjacency, np.where(adjacency > 0, float(delay_s), 0.0))
 
     @property
     def link_delays_s(self) -> Floats:

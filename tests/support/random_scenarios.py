@@ -11,7 +11,7 @@ from droopless.lab import load_scenario
 from droopless.lab.scenario.source import BUILTIN
 from support.runs import event, read_trace
 
-DURATION_S, DISTURBED_S = 18.0, 0.2
+DURATION_S, DISTURBED_S = 15.0, 0.2
 _NUDGE = 1e-4  # of the first inverter's rating: small enough to stay linear and unclipped
 _ROUNDING = 1e-8  # a swing of the shares below this has died away
 
@@ -26,7 +26,7 @@ def random_scenario(seed, folder, *, lossy=False):
     path = folder / f"random-{seed}.toml"
     path.write_text(tomlkit.dumps(values))
 
-    size = np.exp(random.uniform(np.log(0.25), np.log(4)))  # times the chosen gains, which fail at 2.9 or above
+    size = np.exp(random.uniform(np.log(0.5), np.log(8)))  # times the chosen gains, which fail at 2.9 or above
     values["inverter"] = [
         row | {"gain": (size * random.uniform(0.6, 1.4) * np.array(chosen.gain)).tolist()}
         for row, chosen in zip(values["inverter"], load_scenario(path).document.inverters, strict=True)
