@@ -51,7 +51,7 @@ class Law(ABC):
     """One inverter's controller. A subclass's annotated attributes are its parameters, as in a dataclass.
 
     A new instance is made whenever the inverter comes under control: at the start, after `plug`, and after a
-    restart of its agent. Each tick calls `share` and then `control`.
+    restart of its agent. Each tick calls `share`, then `should_send`, and then `control`.
     """
 
     inverter: AgentSettings
@@ -59,6 +59,8 @@ class Law(ABC):
 
     offset: Pair = (0.0, 0.0)
     """What the tertiary coordinator asks to add to the (p, q) disagreement with the neighbours."""
+
+    _recorded_signals: dict[str, float] | None = None  # at this tick; the agent takes them
 
     def __init_subclass__(cls) -> None:
         # A class becomes a dataclass on first use, not here: its author's own @dataclass may be still to come.
@@ -78,11 +80,27 @@ class Law(ABC):
         """Numbers to send beside S = (p, q). Those named "p" or "q" are sent in place of the true ones."""
         return {}
 
+    def should_send(self, own: Reading) -> bool:
+        """Whether to send this tick's bulletin. A law that defines this replaces `network.threshold` with it.
+
+        With `network.period_s`, it is asked once in each period.
+        """
+        return True
+
+    def parameters_changed(self) -> None:
+        """Called after a `set_parameters` event has set the new values. Work out here what `start` drew from them."""
+        return
+
+    def record(self, /, **numbers: float) -> None:
+        """Keeps these numbers for this tick in signals.csv, `load_run` and the report."""
+        self._recorded_signals = {**(self._recorded_signals or {}), **numbers}
+
     @abstractmethod
     def control(self, own: Reading, neighbours: Sequence[Share]) -> Pair:
         """Returns (dθ/dt in rad/s, dE/dt in p.u./s). The agent clips both to their limits and integrates them.
 
-        `neighbours` holds the newest bulletin of each neighbour that still counts, in order of bus.
+        `neighbours` holds the newest bulletin of each neighbour that still counts, in order of bus. Each has the
+        `weight` of its link.
         """
 
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from ..wire.text import legible
 from .law import Law, parameters_of
 from .laws import BUILTIN_LAWS
 
@@ -17,7 +18,8 @@ _serial = itertools.count()
 
 
 class LawNotLoadedError(Exception):
-    pass
+    def __init__(self, text: str) -> None:
+        super().__init__(legible(text))
 
 
 def split_file(name: str) -> tuple[str, str] | None:

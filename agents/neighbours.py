@@ -10,6 +10,10 @@ class NeighbourTable:
     def __init__(self, buses: Iterable[int], stale_after_s: float, step_s: float) -> None:
         self._held: dict[int, Share | None] = dict.fromkeys(sorted(buses))
         self._expires: dict[int, int] = {}
+        self.set_patience(stale_after_s, step_s)
+
+    def set_patience(self, stale_after_s: float, step_s: float) -> None:
+        """It applies to the bulletins that arrive from now on."""
         self._patience = math.floor(stale_after_s / step_s + 1e-9)
 
     def update(self, inbox: Inbox) -> None:

@@ -12,7 +12,7 @@ from ..wire.codec import read_settings
 from ..wire.endpoint import Endpoint
 from ..wire.errors import BadMessageError
 from ..wire.member import Member
-from ..wire.messages import AgentSettings, Inbox, Measurement, Message, Setpoint, Share
+from ..wire.messages import AgentSettings, Inbox, Measurement, Message, Offer, Setpoint, Share, Traffic
 from ..wire.metrics import Metric
 from ..wire.process import parser_for, serve
 from ..wire.topics import Topics, agent_name
@@ -34,9 +34,10 @@ class AgentProcess(Member):
         super().__init__(agent_name(bus), endpoint, topics, topics.agent_rights(bus))
         self._own_law = law
         self._outbox, self._setpoints = topics.outbox(bus), topics.setpoint(bus)
-        self._share: Share | None = None
+        self._share: Share | Offer | None = None
         self._setpoint: Setpoint | None = None  # None while the last measurement awaits its inbox
         self._early: deque[Inbox] = deque(maxlen=_EARLY_INBOXES)
+        self._late_inboxes = 0
         self._measured_at = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
@@ -51,6 +52,10 @@ class AgentProcess(Member):
         self.agent = Agent(known, law)
         self._share = self._setpoint = None
         self._early.clear()
+        self._late_inboxes = 0
+
+    def traffic(self) -> Traffic | None:
+        return Traffic(self.agent.tick, self._late_inboxes) if self._late_inboxes else None
 
     def metrics(self) -> Iterator[Metric]:
         yield from super().metrics()
@@ -96,8 +101,10 @@ class AgentProcess(Member):
             if not self.agent.settings.lockstep:  # in which an inbox only ever answers our own bulletin
                 self._early.append(inbox)
             return
-        if self.agent.settings.lockstep and (inbox.tick < share.tick or self._setpoint):
-            raise BadMessageError("replayed")
+        if inbox.tick < share.tick or self._setpoint:
+            if self.agent.settings.lockstep:
+                raise BadMessageError("replayed")
+            self._late_inboxes += 1
         self.agent.receive(inbox)
         if inbox.tick == share.tick:
             self._act()

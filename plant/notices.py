@@ -30,5 +30,8 @@ class Observer(Protocol):
 
     def notice(self, notice: Notice) -> None: ...
 
+    def signals(self, tick: int, bus: int, values: Mapping[str, float]) -> None:
+        """What a law recorded. It comes before its tick's row, unless the setpoint was late."""
+
     def row(self, row: Row, latency_s: float, late: bool) -> None:
         """`latency_s` runs from the tick's start to its last setpoint; it is NaN if one never came."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from time import perf_counter
+from typing import Any
 
 from ..grid.errors import NoSolutionError
 from ..wire.messages import Measurement, Setpoint
@@ -13,6 +14,8 @@ from .physics import Setpoints, Solution
 from .records import CollapseError, Layout, PlantSpec, Row, Sources
 from .schedule import Schedule
 from .state import Event, State
+
+_new: Any = tuple.__new__  # quicker than a NamedTuple's own constructor
 
 
 class Plant:
@@ -57,12 +60,11 @@ class Plant:
     def _measure_ideal(self) -> dict[int, Measurement]:
         output = (self._solution.output_pu * self.spec.case.base_mva).tolist()
         (angle, e), since, set_hz, tick = self.physics.setpoints, self.state.since, self._set_hz, self.tick
-        return {
-            bus: Measurement(
-                tick, since[bus], output[i].real, output[i].imag, angle[i], e[i], p_mw, q_mvar, e[i], e[i], set_hz[bus]
-            )
-            for bus, i, p_mw, q_mvar in self._controlled
-        }
+        changes, measurements = self.state.agent_changes, {}
+        for bus, i, p_mw, q_mvar in self._controlled:
+            fields = tick, since[bus], output[i].real, output[i].imag, angle[i], e[i], p_mw, q_mvar
+            measurements[bus] = _new(Measurement, (*fields, e[i], e[i], set_hz[bus], changes.get(bus)))
+        return measurements
 
     def _measure(self, sources: Sources) -> dict[int, Measurement]:
         """An inverter knows its frequency only by its own clock, so no reading shows that clock's error."""
@@ -81,6 +83,7 @@ class Plant:
                 terminal_pu[i],
                 source_pu[i],
                 self._set_hz[bus] - droop_hz[i],
+                self.state.agent_changes.get(bus),
             )
             for bus, i, p_mw, q_mvar in self._controlled
         }
@@ -95,7 +98,8 @@ class Plant:
             self._notify(Notice(self.tick, "tripped", text, {"bus": bus, "cause": "current_limit"}))
 
     def accept(self, bus: int, setpoint: Setpoint) -> None:
-        if setpoint.tick >= self.state.since[bus]:
+        """Before `control.start_s` no setpoint counts, whatever an agent sends."""
+        if setpoint.tick >= self.state.since[bus] and setpoint.tick >= self.spec.sending.start_tick:
             self._answers[bus] = setpoint
 
     def end_tick(self) -> Row:
@@ -105,7 +109,7 @@ class Plant:
         frequency = [self.spec.frequency_hz] * len(angle)
         for bus, i, _, _ in self._controlled:
             if setpoint := self._answers.get(bus):
-                _, next_angle[i], next_voltage[i], frequency[i] = setpoint[:4]
+                _, next_angle[i], next_voltage[i], frequency[i], _ = setpoint
             self._set_hz[bus] = frequency[i]
         self._commanded = Setpoints(next_angle, next_voltage)
         buses, output_pu, sources = self._solution

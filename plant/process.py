@@ -10,7 +10,7 @@ from typing import Any
 from ..wire.connection import Connection
 from ..wire.endpoint import Endpoint
 from ..wire.errors import BadMessageError, BrokerError
-from ..wire.messages import MAX_MAGNITUDE, Command, Failure, Hello, Message, Setpoint
+from ..wire.messages import MAX_FIELDS, MAX_MAGNITUDE, Command, Failure, Hello, Message, Setpoint, is_signal_name
 from ..wire.topics import PLANT, Topics
 from .clocks import OUTAGE_S, Clock, Lockstep, RealTime
 from .membership import Membership, ParseEvent
@@ -142,19 +142,24 @@ class PlantProcess:
             raise BadMessageError("malformed")
 
     def _take_setpoint(self, bus: int, setpoint: Setpoint) -> None:
-        tick, angle_rad, voltage_pu, frequency_hz = setpoint
+        tick, angle_rad, voltage_pu, frequency_hz, signals = setpoint
         if tick <= self._answered[bus]:
             raise BadMessageError("replayed")
         if tick > self.plant.tick:
             raise BadMessageError("malformed")
         if abs(angle_rad) + abs(voltage_pu) + abs(frequency_hz) > MAX_MAGNITUDE:
             raise BadMessageError("non_finite")
+        if signals:
+            if len(signals) > MAX_FIELDS or not all(map(is_signal_name, signals)):
+                raise BadMessageError("malformed")
+            self.observer.signals(tick, bus, signals)
         self._answered[bus] = tick
         self.plant.accept(bus, setpoint)
         self.clock.answered(bus, tick)
 
     def _take_hello(self, name: str, hello: Hello) -> None:
         seated = self.membership.hello(name, hello)
+        self.clock.heard(name, hello)
         if self._started:
             if seated:
                 self.clock.seated(name)

@@ -1,16 +1,16 @@
 """What the plant is given, and what it hands on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..grid.arrays import Bools, Complexes, Floats, Ints
 from ..grid.case import Case
 from ..grid.hardware import Hardware
 from ..grid.network import Network
 from ..wire.graph import Part
-from ..wire.messages import LinkState, Wiring
+from ..wire.messages import LinkState, Pair, Sending, Wiring
 from .parts import agreeing_parts
 
 
@@ -31,6 +31,11 @@ class Profile(Protocol):
     def extreme_times_s(self, until_s: float) -> list[float]: ...
 
 
+class ParameterCheck(Protocol):
+    def __call__(self, changes: Mapping[str, Any], results: Sequence[Mapping[str, Any]]) -> list[str]:
+        """Why the law refuses these `changes`, which would give the inverters the parameters in `results`."""
+
+
 @dataclass(frozen=True)
 class PlantSpec:
     case: Case
@@ -48,6 +53,11 @@ class PlantSpec:
     physics_step_s: float | None = None  # None leaves it to the model
     load_lag_s: float = 0.05  # on the dynamic plant
     seed: int = 0
+    sending: Sending = field(default_factory=Sending)
+    stale_after_s: float = 0.5  # as the scenario has it
+    delay_files: Mapping[str, tuple[Pair, ...]] = field(default_factory=dict)  # times and delays, by the file's name
+    parameters: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)  # of each inverter's law at the start
+    check_parameters: ParameterCheck | None = None
 
     @property
     def has_droop(self) -> bool:

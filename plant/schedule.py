@@ -29,6 +29,9 @@ class Schedule:
     def advance(self, tick: int) -> None:
         state = self._state
         state.tick = tick
+        if tick and tick == state.sending.start_tick:
+            state.start_control()
+            self._notify(Notice(tick, "control_started", "the laws were switched on"))
         for event, answer in self._due.pop(tick, ()):
             origin: Literal["scripted", "injected"] = "injected" if answer else "scripted"
             try:

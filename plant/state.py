@@ -1,13 +1,13 @@
 """All that events change: loads, breakers, ratings, link faults, and which agents run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..grid.network import Network
 from ..grid.power import Demand
-from ..wire.messages import Wiring
+from ..wire.messages import Pair, Wiring
 from .records import Layout, PlantSpec, RefusedError
 
 Ends = tuple[int, int]
@@ -20,6 +20,9 @@ class State:
         self.spec = spec
         self.tick = 0
         self.links = {(link.source, link.target): link for link in spec.links}
+        self.sending = spec.sending
+        self.delay_series = dict(spec.delay_files)  # by the names in the links' playbacks
+        self.agent_changes: dict[int, Mapping[str, Any]] = {}  # the settings that events have replaced, by bus
         self.online = set(spec.nominal_mva)
         self.agentless: set[int] = set()
         self.killed: set[int] = set()  # agentless on purpose: no agent may join until `agent_restart`
@@ -45,7 +48,8 @@ class State:
                     islands.setdefault(self.network.island[node_of[bus]], []).append(bus)
             active = tuple(bus for bus in buses if bus in self.online and bus not in self.agentless)
             self._revision += 1
-            wiring = Wiring(self._revision, tuple(self.links.values()), tuple(map(tuple, islands.values())), active)
+            links, groups = tuple(self.links.values()), tuple(map(tuple, islands.values()))
+            wiring = Wiring(self._revision, links, groups, active, self.sending, self.delay_series_on(self.links))
             online = np.array([bus in self.online for bus in buses])
             self._layout = Layout(self.network, buses, online, np.array(list(self.nominal_mva.values())), wiring)
         return self._layout
@@ -84,6 +88,23 @@ class State:
             self.links |= changed
             self._layout = None
         return bool(changed)
+
+    def delay_series_on(self, ends: Iterable[Ends]) -> dict[str, tuple[Pair, ...]]:
+        """The measured delays that these links are playing."""
+        playing = filter(None, (self.links[pair].playback for pair in ends))
+        return {each.name: self.delay_series[each.name] for each in playing}
+
+    def parameters(self, bus: int) -> Mapping[str, Any]:
+        """Of this inverter's law, as they stand."""
+        found: Mapping[str, Any] = self.agent_changes.get(bus, {}).get("parameters", self.spec.parameters[bus])
+        return found
+
+    def change_agent(self, bus: int, **settings: Any) -> None:
+        self.agent_changes[bus] = {**self.agent_changes.get(bus, {}), **settings}
+
+    def start_control(self) -> None:
+        """Every law starts afresh, so that even one which ran while the plant ignored it has not wound up."""
+        self.since = dict.fromkeys(self.since, self.tick)
 
     def kill_agent(self, bus: int) -> None:
         if bus in self.killed:

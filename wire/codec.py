@@ -9,18 +9,18 @@ from functools import cache
 from itertools import takewhile
 from math import isfinite
 from operator import call
-from types import UnionType
+from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import msgpack
 
 from .errors import BadMessageError
-from .messages import Failure, Hello, Measurement, Message, Setpoint, Share, Tick
+from .messages import Failure, Hello, Message, Offer, Setpoint, Share, Tick
 
 VERSION = 1
 MAX_PAYLOAD = 8 << 20  # bytes; a wiring of 50,000 directed links fits
 _SMALL_PAYLOAD = 8 << 10  # for all that an agent may send, and what is always short
-_SMALL_KINDS = (Hello, Failure, Share, Setpoint, Measurement, Tick)
+_SMALL_KINDS = (Hello, Failure, Share, Offer, Setpoint, Tick)
 
 _pack = msgpack.Packer().pack  # making a packer costs more than packing a tick's message
 
@@ -176,6 +176,13 @@ def _record(kind: type, hints: tuple[Any, ...], defaults: tuple[Any, ...] = ()) 
     number_count = len(number_types)
     other_checks = field_checks[number_count:]
 
+    # Most of them then have only empty maps and defaults, and pass whole.
+    required_count = field_count - len(defaults)
+    empty: list[Any] = [{} if get_origin(hint) is Mapping else ... for hint in hints[:required_count]]
+    plain_rest = (*empty, *defaults)[number_count:]
+    plain_types = (*number_types, *map(type, plain_rest))
+    may_be_plain = all(type(each) in (dict, float, int, NoneType) for each in plain_rest)
+
     def check(value: Any) -> Any:
         if type(value) is not tuple:
             raise TypeError
@@ -185,6 +192,9 @@ def _record(kind: type, hints: tuple[Any, ...], defaults: tuple[Any, ...] = ()) 
                 raise TypeError
             value += defaults[-absent:]
         numbers = value[:number_count]
+        is_plain = may_be_plain and value[number_count:] == plain_rest and tuple(map(type, value)) == plain_types
+        if is_plain and isfinite(sum(numbers)):
+            return build(kind, value)
         numbers_are_sound = tuple(map(type, numbers)) == number_types and isfinite(sum(numbers))
         if not numbers_are_sound:  # field by field, to convert a whole number or to find the reason
             return build(kind, map(call, field_checks, value))

@@ -9,9 +9,14 @@ from typing import Any, Literal, NamedTuple
 Pair = tuple[float, float]
 Gain = tuple[Pair, Pair]
 
-MAX_FIELDS = 32  # that a law may add to its bulletin
+MAX_FIELDS = 32  # that a law may add to its bulletin, and signals that it may record
 MAX_FIELD_NAME = 32
 MAX_MAGNITUDE = 1e12  # of a number in a bulletin or a setpoint, so that sums and false data stay finite
+
+
+def is_signal_name(name: str) -> bool:
+    """Such a name is safe in a CSV file, a spreadsheet and a file name."""
+    return name.isidentifier() and len(name) <= MAX_FIELD_NAME
 
 
 class Traffic(NamedTuple):
@@ -66,6 +71,7 @@ class Measurement(NamedTuple):
     terminal_pu: float | None = None  # the voltage of the bus; None means `voltage_pu`
     source_pu: float | None = None  # the voltage of the source, behind the coupling; None means `voltage_pu`
     frequency_hz: float | None = None  # None means nominal
+    changes: Mapping[str, Any] | None = None  # the agent's settings that events have replaced so far, by name
 
 
 class Share(NamedTuple):
@@ -76,6 +82,15 @@ class Share(NamedTuple):
     p: float
     q: float
     fields: Mapping[str, float]
+    weight: float = 1.0  # of the link that it came over; the switchboard sets it
+
+
+class Offer(NamedTuple):
+    """Stands for a bulletin from an agent that has itself decided whether to send one at this tick."""
+
+    bus: int
+    tick: int
+    share: Share | None
 
 
 class Inbox(NamedTuple):
@@ -92,11 +107,20 @@ class Setpoint(NamedTuple):
     angle_rad: float
     voltage_pu: float
     frequency_hz: float
+    signals: Mapping[str, float] | None = None  # what the law recorded at this tick
 
 
 class Tick(NamedTuple):
     tick: int
     revision: int
+
+
+class Playback(NamedTuple):
+    """Measured delays that are being played on a link."""
+
+    name: str  # in the wiring's `delay_series`
+    from_tick: int
+    longest_s: float
 
 
 class LinkState(NamedTuple):
@@ -116,10 +140,32 @@ class LinkState(NamedTuple):
     freeze: bool = False
     false_from: int = 0  # data is falsified from this tick...
     false_until: int = 0  # ...up to, but not at, this one
+    weight: float = 1.0
+    delay_amplitude_s: float = 0.0  # of a sine wave that is added to `delay_s`
+    delay_period_s: float = 0.0
+    playback: Playback | None = None  # also added to `delay_s`
+
+    @property
+    def longest_delay_s(self) -> float:
+        """At the peak of the wave and of the playback, without jitter."""
+        return self.delay_s + self.delay_amplitude_s + (self.playback.longest_s if self.playback else 0.0)
+
+    @property
+    def impaired(self) -> bool:
+        return bool(self.longest_delay_s or self.jitter_s or self.loss or self.duplicate)
 
     @property
     def cut(self) -> bool:
         return self.down or self.partitioned
+
+
+class Sending(NamedTuple):
+    """When bulletins are sent. By default that is at every tick."""
+
+    period_s: float = 0.0
+    threshold: float = 0.0
+    stale_after_s: float = 0.0  # as the agents have it; only a threshold needs it
+    start_tick: int = 0
 
 
 class Wiring(NamedTuple):
@@ -129,6 +175,8 @@ class Wiring(NamedTuple):
     links: tuple[LinkState, ...]
     islands: tuple[tuple[int, ...], ...]  # the online inverters of each electrical island
     active: tuple[int, ...]  # those of them that have a running agent
+    sending: Sending = Sending()
+    delay_series: Mapping[str, tuple[Pair, ...]] | None = None  # times and delays, for the links' playbacks
 
 
 class Survey(NamedTuple):
@@ -170,7 +218,7 @@ class AgentSettings(NamedTuple):
     lockstep: bool
     step_s: float
     seed: int
-    neighbours: tuple[int, ...]
+    neighbours: tuple[int, ...]  # those that it hears
     stale_after_s: float
     gain: Gain
     frequency_hz: float
@@ -180,6 +228,9 @@ class AgentSettings(NamedTuple):
     voltage_band_pu: Pair
     law: str  # a label to compare with the agent's own law: never imported
     parameters: Mapping[str, Any]
+    start_tick: int = 0
+    period_s: float = 0.0
+    threshold: float = 0.0
 
 
 class SwitchboardSettings(NamedTuple):
@@ -202,6 +253,7 @@ Message = (
     | Failure
     | Measurement
     | Share
+    | Offer
     | Inbox
     | Setpoint
     | Tick

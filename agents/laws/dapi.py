@@ -1,8 +1,10 @@
 """Droop with distributed-averaging secondary control (Simpson-Porco, Shafiee, Dörfler, Vasquez, Guerrero and Bullo,
 IEEE Trans. Ind. Electron. 62(11), 2015).
 
-    ω = −2π·droop_hz·(p − 1) + Ω        frequency_time_s·dΩ/dt = −ω − Σ(Ω − Ω_neighbour)
-    E = E* − droop_pu·(q − 1) + e       voltage_time_s·de/dt = −regulation·(E − E*) − droop_pu·Σ(q − q_neighbour)
+    ω = −2π·droop_hz·(p − 1) + Ω        frequency_time_s·dΩ/dt = −ω − Σ a·(Ω − Ω_neighbour)
+    E = E* − droop_pu·(q − 1) + e       voltage_time_s·de/dt = −regulation·(E − E*) − droop_pu·Σ a·(q − q_neighbour)
+
+where a is the weight of a link.
 """
 
 import math
@@ -36,8 +38,8 @@ class Dapi(Droop):
     def control(self, own: Reading, neighbours: Sequence[Share]) -> Pair:
         step_s, (error_p, error_q) = self.inverter.step_s, self.offset
         omega, ramp = self.droop(own, self._shift, self._lift)
-        error_p += sum(self._restored() - other.p for other in neighbours)
-        error_q += sum(own.q - other.q for other in neighbours)
+        error_p += sum(other.weight * (self._restored() - other.p) for other in neighbours)
+        error_q += sum(other.weight * (own.q - other.q) for other in neighbours)
         self._shift -= step_s / self.frequency_time_s * (omega + math.tau * self.droop_hz * error_p)
         off_pu = own.voltage_pu - self.inverter.voltage_pu
         self._lift -= step_s / self.voltage_time_s * (self.regulation * off_pu + self.droop_pu * error_q)

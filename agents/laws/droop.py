@@ -21,6 +21,9 @@ class Droop(Law):
 
     def start(self, own: Reading) -> None:
         self.p, self.q = own.p, own.q
+        self.parameters_changed()
+
+    def parameters_changed(self) -> None:
         self._smoothing = -math.expm1(-self.inverter.step_s / self.filter_s) if self.filter_s else 1.0
 
     def control(self, own: Reading, neighbours: Sequence[Share]) -> Pair:

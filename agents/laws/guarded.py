@@ -1,6 +1,6 @@
 """The paper's law, with the voltage constraint that it states but does not enforce.
 
-    dx/dt = K·Σ(S̃_own − S̃_neighbour) + (0, level),    S̃ = (p, q + σ)
+    dx/dt = K·Σ weight·(S̃_own − S̃_neighbour) + (0, level),    S̃ = (p, q + σ)
 
 An agent at the edge of the band stays there, and moves its offset σ in place of its voltage. Its disagreement then
 still goes to zero, so nothing leaks through the cross gain into active power or frequency. `level` is the same for
@@ -41,9 +41,10 @@ class Guarded(Consensus):
         omega, wanted = self.feedback(own.p, own.q + self._sigma, neighbours)
         # The coordinator's offsets set the parts' levels against each other, which a level of their own would fight.
         level = self._place.level if self.offset == (0.0, 0.0) else 0.0
-        return omega, self._guard(own.voltage_pu, wanted + level, len(neighbours))
+        degree = sum([other.weight for other in neighbours])
+        return omega, self._guard(own.voltage_pu, wanted + level, degree)
 
-    def _guard(self, voltage_pu: float, wanted: float, degree: int) -> float:
+    def _guard(self, voltage_pu: float, wanted: float, degree: float) -> float:
         """Returns dE/dt, and moves σ. σ is non-zero only while E is at that edge, so there is no wind-up."""
         inverter, (low, high) = self.inverter, self.inverter.voltage_band_pu
         least, most = (low - voltage_pu) / inverter.step_s, (high - voltage_pu) / inverter.step_s

@@ -2,9 +2,11 @@
 
 import math
 import struct
+from bisect import bisect_right
+from collections.abc import Sequence
 from hashlib import blake2b
 
-from ...wire.messages import LinkState, Share
+from ...wire.messages import LinkState, Pair, Share
 
 _FIVE_WORDS = struct.Struct("<5Q")
 
@@ -20,14 +22,18 @@ class Link:
         self.state = state
         self.configure(state)
 
-    def configure(self, state: LinkState) -> None:
+    def configure(self, state: LinkState, delay_series: Sequence[Pair] = ()) -> None:
+        """`delay_series` holds the times and delays that the link's playback names."""
         if state.false_from != self.state.false_from:
             self._frozen = None
         if (state.loss, state.burst_s) != (self.state.loss, self.state.burst_s):
             self._losing = None
         self.state = state
         self._cut = state.cut
-        self._impaired = bool(state.delay_s or state.jitter_s or state.loss or state.duplicate)
+        self._impaired = state.impaired
+        self._altered = bool(state.false_until) or state.weight != 1
+        self._delay_series = delay_series
+        self._delay_varies = bool(delay_series or state.delay_amplitude_s)
         if self._cut:
             self.clear()
 
@@ -51,8 +57,8 @@ class Link:
             if self._cut:
                 self.dropped += 1
             else:
-                if self.state.false_from <= tick < self.state.false_until:
-                    share = self._falsify(share)
+                if self._altered:
+                    share = self._alter(tick, share)
                 if self._impaired:
                     self._launch(tick, share)
                 else:
@@ -64,6 +70,29 @@ class Link:
         self.forwarded += len(arriving)
         return arriving
 
+    def idle(self, tick: int) -> None:
+        """The sender withheld its bulletin. Bursts of loss begin and end all the same, since they last a time."""
+        if self.state.burst_s and not self._cut:
+            self._lost(self._draws(tick)[0])
+
+    def delay_s(self, tick: int) -> float:
+        """Of a bulletin that is sent at `tick`, without jitter. A measured delay holds until the next one's time."""
+        state = self.state
+        delay_s = state.delay_s
+        if state.delay_amplitude_s and state.delay_period_s:
+            delay_s += state.delay_amplitude_s * math.sin(math.tau * tick * self._step_s / state.delay_period_s)
+        if state.playback and self._delay_series:
+            played_s = (tick - state.playback.from_tick + 1e-6) * self._step_s
+            row = bisect_right(self._delay_series, (played_s, math.inf)) - 1
+            delay_s += self._delay_series[max(row, 0)][1]
+        return max(delay_s, 0.0)
+
+    def _alter(self, tick: int, share: Share) -> Share:
+        state = self.state
+        if state.false_from <= tick < state.false_until:
+            share = self._falsify(share)
+        return share if state.weight == 1 else share._replace(weight=state.weight)
+
     def _launch(self, tick: int, share: Share) -> None:
         state = self.state
         for_loss, for_jitter, for_copy, for_copy_jitter, _ = self._draws(tick)
@@ -72,9 +101,10 @@ class Link:
             return
         copied = for_copy < state.duplicate
         self.duplicated += copied
+        delay_s = self.delay_s(tick) if self._delay_varies else state.delay_s
         for draw in (for_jitter, for_copy_jitter) if copied else (for_jitter,):
             # A bulletin that arrives after a tick has begun is of use at the next, so delays round up.
-            ticks = math.ceil((state.delay_s + draw * state.jitter_s) / self._step_s - 1e-9)
+            ticks = math.ceil((delay_s + draw * state.jitter_s) / self._step_s - 1e-9)
             self.delayed += ticks > 0
             self._in_flight.setdefault(tick + ticks, []).append(share)
 

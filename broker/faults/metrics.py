@@ -25,13 +25,12 @@ def switchboard_metrics(board: Switchboard, tick: int) -> Iterator[Metric]:
             return 0
         if not {link.source, link.target} <= active or island_of.get(link.source) != island_of.get(link.target):
             return 3
-        impaired = link.delay_s or link.jitter_s or link.loss or link.duplicate
-        return 2 if impaired or link.false_from <= tick < link.false_until else 1
+        return 2 if link.impaired or link.false_from <= tick < link.false_until else 1
 
     text = "0 cut, 1 sound, 2 impaired or falsified, 3 idle because an end is gone."
     yield Family("gauge", "link_state", text, _ENDS, {ends: condition(x.state) for ends, x in links.items()})
-    text = "The delay set on this link."
-    yield Family("gauge", "link_delay_seconds", text, _ENDS, {ends: x.state.delay_s for ends, x in links.items()})
+    text = "The delay set on this link, as it is now if it varies."
+    yield Family("gauge", "link_delay_seconds", text, _ENDS, {ends: x.delay_s(tick) for ends, x in links.items()})
     text = "The mean loss set on this link."
     yield Family("gauge", "link_loss_ratio", text, _ENDS, {ends: x.state.loss for ends, x in links.items()})
     for name, text in _COUNTS.items():

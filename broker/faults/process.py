@@ -13,6 +13,7 @@ from ...wire.messages import (
     MAX_MAGNITUDE,
     Inbox,
     Message,
+    Offer,
     Offsets,
     Share,
     Survey,
@@ -40,11 +41,10 @@ class SwitchboardProcess(Member):
         self.board = Switchboard(settings)
         self._tick = Tick(-1, 0)
         self._open = False  # the inboxes of this tick are still to be sent
-        self._shares: dict[int, Share] = {}
+        self._shares: dict[int, Share | Offer] = {}
         self._newest: dict[int, int] = {}
-        self._early: dict[int, Early[Share]] = {}
+        self._early: dict[int, Early[Share | Offer]] = {}
         self._late = 0
-        self._delivered = -1  # the last tick whose inboxes were sent
         self._awaited: set[int] = set()
         self._sent: dict[int, Inbox] = {}
         self._unanswered: Survey | None = None
@@ -61,7 +61,7 @@ class SwitchboardProcess(Member):
         return self.board.wiring.revision
 
     def traffic(self) -> Traffic:
-        return self.board.traffic(self._delivered)._replace(late=self._late)
+        return self.board.traffic()._replace(late=self._late)
 
     def metrics(self) -> Iterator[Metric]:
         yield from super().metrics()
@@ -69,7 +69,11 @@ class SwitchboardProcess(Member):
 
     def handle(self, topic: str, message: Message) -> None:
         if type(message) is Share and topic == self._outboxes.get(message.bus):
-            self._take_share(message)
+            self._take_share(_checked(message))
+        elif type(message) is Offer and topic == self._outboxes.get(message.bus):
+            if message.share and message.share[:2] != message[:2]:
+                raise BadMessageError("malformed")
+            self._take_share(message._replace(share=_checked(message.share)) if message.share else message)
         elif type(message) is Tick and topic == self.topics.tick:
             self._take_tick(message)
         elif type(message) is Wiring and topic == self.topics.tick:
@@ -123,10 +127,8 @@ class SwitchboardProcess(Member):
         tick, newest = self._tick.tick, self._newest
         self._awaited = {bus for bus in self.board.wiring.active if newest.get(bus, -1) < tick}
 
-    def _take_share(self, share: Share) -> None:
+    def _take_share(self, share: Share | Offer) -> None:
         bus, tick = share.bus, self._tick.tick
-        if max(abs(share.p), abs(share.q)) > MAX_MAGNITUDE:
-            raise BadMessageError("non_finite")
         if share.tick > tick:  # it has overtaken the plant's word of that tick
             self._early.setdefault(bus, Early()).hold(share.tick, share)
             return
@@ -137,7 +139,9 @@ class SwitchboardProcess(Member):
                 self.connection.send(self._inboxes[bus], self._sent[bus])
             return
         self._newest[bus] = share.tick
-        self._shares[bus] = share  # one that missed its tick's inboxes goes with the next
+        # One that missed its tick's inboxes goes with the next, unless a newer bulletin replaces it.
+        if bus not in self._shares or isinstance(share, Share) or share.share:
+            self._shares[bus] = share
         if share.tick == tick and self._open:
             self._awaited.discard(bus)
         else:
@@ -150,7 +154,7 @@ class SwitchboardProcess(Member):
         if not self._open:
             return
         tick, shares = self._tick.tick, self._shares
-        self._open, self._shares, self._delivered = False, {}, tick
+        self._open, self._shares = False, {}
         inboxes = self.board.deliver(tick, shares)
         self.connection.send_all([(self._inboxes[bus], inbox) for bus, inbox in inboxes])
         self._sent = dict(inboxes)
@@ -160,6 +164,13 @@ class SwitchboardProcess(Member):
                 self._unanswered = survey
         if tick == self.board.settings.last_tick:
             self.say_hello()  # the plant waits for the last count
+
+
+def _checked(share: Share) -> Share:
+    """A sender has no say in its weight."""
+    if max(abs(share.p), abs(share.q)) > MAX_MAGNITUDE:
+        raise BadMessageError("non_finite")
+    return share if share.weight == 1 else share._replace(weight=1.0)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,10 +1,14 @@
 """The fault layer, without I/O: a tick's bulletins in, an inbox for each agent out."""
 
 from collections.abc import Mapping
+from typing import Any, cast
 
 from ...wire.graph import Part, parts_by_island
-from ...wire.messages import Inbox, Offsets, Pair, Share, Survey, SwitchboardSettings, Traffic, Wiring
+from ...wire.messages import Inbox, Offer, Offsets, Pair, Share, Survey, SwitchboardSettings, Traffic, Wiring
+from ...wire.sending import Trigger
 from .links import Link
+
+_new: Any = tuple.__new__  # quicker than a NamedTuple's own constructor
 
 
 class Switchboard:
@@ -14,19 +18,22 @@ class Switchboard:
         self.links: dict[tuple[int, int], Link] = {}
         self._routes: list[tuple[int, list[tuple[int, Link]], tuple[int, ...]]] = []
         self._split: list[list[Part]] = []
-        self._surveyed = -1
+        self._surveyed = self._delivered = -1  # ticks
         self._offsets: dict[int, Pair] = {}
+        self._triggers: dict[int, Trigger] = {}  # for agents that leave the rule on sending to the switchboard
+        self._last_sent: dict[int, Share] = {}  # for the coordinator
 
     def rewire(self, wiring: Wiring) -> None:
+        self._follow_senders(wiring)
         self.wiring = wiring
         island_of = {bus: number for number, island in enumerate(wiring.islands) for bus in island}
         incoming: dict[int, list[tuple[int, Link]]] = {bus: [] for bus in wiring.active}
         gone: dict[int, list[int]] = {bus: [] for bus in wiring.active}
-        links = {}
+        links, series = {}, wiring.delay_series or {}
         for state in wiring.links:
             ends = state.source, state.target
             link = links[ends] = self.links.get(ends) or Link(state, self.settings.seed, self.settings.step_s)
-            link.configure(state)
+            link.configure(state, series.get(state.playback.name, ()) if state.playback else ())
             if state.target not in incoming:
                 link.clear()
             elif island_of.get(state.source) == island_of.get(state.target):
@@ -40,8 +47,40 @@ class Switchboard:
         if self.settings.survey_ticks:
             self._split = [parts for parts in parts_by_island(wiring) if len(parts) > 1]
 
-    def deliver(self, tick: int, shares: Mapping[int, Share]) -> list[tuple[int, Inbox]]:
+    def _follow_senders(self, wiring: Wiring) -> None:
+        """A trigger starts afresh when its agent's would: when the rule changes, or the inverter returns."""
+        sending, active = wiring.sending, set(wiring.active)
+        kept = self._triggers if sending == self.wiring.sending else {}
+        has_rule = sending.period_s or sending.threshold
+        self._triggers = {bus: kept.get(bus) or Trigger(sending, self.settings.step_s) for bus in active if has_rule}
+        self._last_sent = {bus: share for bus, share in self._last_sent.items() if bus in active}
+
+    def _admit(self, tick: int, offers: Mapping[int, Share | Offer]) -> Mapping[int, Share]:
+        """The bulletins that go on to the links."""
+        if tick < self.wiring.sending.start_tick:
+            return {}
+        if not self._triggers and Offer not in map(type, offers.values()):
+            return cast("Mapping[int, Share]", offers)
+        shares = {}
+        for bus, offer in offers.items():
+            trigger = self._triggers.get(bus)
+            if isinstance(offer, Offer):
+                if offer.share:
+                    shares[bus] = offer.share
+            elif not trigger or (trigger.takes_turn(offer.tick) and trigger.passes(offer)):
+                shares[bus] = offer
+        for (source, _), link in self.links.items():
+            if source in offers and source not in shares:
+                link.idle(tick)
+        return shares
+
+    def deliver(self, tick: int, offers: Mapping[int, Share | Offer]) -> list[tuple[int, Inbox]]:
         """An inbox for every running agent, even an empty one: it is also the signal to act."""
+        shares = self._admit(tick, offers)
+        if offers or self._routes:  # with no agent running, a plant's process announces no tick
+            self._delivered = tick
+        if self.settings.survey_ticks:
+            self._last_sent.update(shares)
         if self._offsets and tick > self._surveyed + self.settings.survey_ticks:
             self._offsets = {}
         inboxes = []
@@ -49,23 +88,25 @@ class Switchboard:
             arrived: list[Share] = []
             for source, link in incoming:
                 arrived += link.carry(tick, shares.get(source))
-            inboxes.append((bus, Inbox(tick, tuple(arrived), gone, self._offsets.get(bus))))
+            inboxes.append((bus, _new(Inbox, (tick, tuple(arrived), gone, self._offsets.get(bus)))))
         return inboxes
 
-    def traffic(self, tick: int) -> Traffic:
-        """The counts of all links together, after `tick`."""
+    def traffic(self) -> Traffic:
+        """The counts of all links together."""
         links = self.links.values()
         return Traffic(
-            tick,
+            self._delivered,
             sent=sum(link.sent for link in links),
             delivered=sum(link.forwarded for link in links),
             lost=sum(link.dropped for link in links),
             duplicated=sum(link.duplicated for link in links),
         )
 
-    def survey(self, tick: int, shares: Mapping[int, Share]) -> Survey | None:
-        """What the coordinator is to see at this tick, if anything. Call it after `deliver`."""
-        if not self._split or not shares or tick % self.settings.survey_ticks:
+    def survey(self, tick: int, offers: Mapping[int, Share | Offer]) -> Survey | None:
+        """The last bulletin that each has sent, if the coordinator is to see them now. Call it after `deliver`."""
+        if not self._split or tick % self.settings.survey_ticks:
+            return None
+        if not (shares := {bus: share for bus, share in self._last_sent.items() if bus in offers}):
             return None
         self._surveyed, self._offsets = tick, {}
         seen = [[tuple(shares[bus] for bus in part if bus in shares) for part in parts] for parts in self._split]

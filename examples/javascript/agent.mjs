@@ -49,8 +49,8 @@ function act() {
   for (const neighbour of settings.neighbours) {
     const other = held.get(neighbour);
     if (!other || now.tick > other.expires) continue;
-    ep += now.p - other.p;
-    eq += now.q - other.q;
+    ep += other.weight * (now.p - other.p);
+    eq += other.weight * (now.q - other.q);
   }
   const [[k11, k12], [k21, k22]] = settings.gain;
   const omega = clip(k11 * ep + k12 * eq, TAU * settings.frequency_limit_hz);
@@ -75,7 +75,7 @@ const handlers = {
     else quit(EXIT_STATUS[cause] ?? 1, `${cause}: ${text}`);
   },
 
-  measurement(tick, since, pMw, qMvar, angle, voltage, nominalPMw, nominalQMvar) {
+  measurement(tick, since, pMw, qMvar, angle, voltage, nominalPMw, nominalQMvar, _terminal, _source, _hz, changes) {
     if (!epoch || (now && tick < now.tick)) return;
     if (tick === now?.tick) {
       if (!settings.lockstep) return;
@@ -88,6 +88,7 @@ const handlers = {
       clearTimeout(timer);
       timer = setTimeout(act, 750 * settings.step_s);
     }
+    Object.assign(settings, changes);
     if (since !== now?.since) {
       held.clear();
       offset = [0, 0];
@@ -100,8 +101,8 @@ const handlers = {
     if (!now || tick > now.tick) return;
     if (settings.lockstep && (tick < now.tick || now.setpoint)) return;
     const expires = tick + Math.floor(settings.stale_after_s / settings.step_s + 1e-9);
-    for (const [from, sent, p, q] of shares) {
-      if (sent > (held.get(from)?.sent ?? -1)) held.set(from, { sent, p, q, expires });
+    for (const [from, sent, p, q, , weight = 1] of shares) {
+      if (sent > (held.get(from)?.sent ?? -1)) held.set(from, { sent, p, q, weight, expires });
     }
     for (const from of gone) if (held.has(from)) held.get(from).expires = -1;
     offset = newOffset ?? [0, 0];

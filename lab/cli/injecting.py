@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import tomllib
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,6 +26,8 @@ def inject(context: typer.Context) -> None:
     run, broker, name, ca_file = (options.pop(key) for key in ("run", "broker", "name", "ca_file"))
     event = {key: value for key, value in options.items() if value not in (None, [])}
     event["type"] = event["type"].replace("-", "_")
+    if event.get("delay_file") == "off":
+        event |= {"delay_file": None, "delay_series": []}
     if run:
         injected = injection.inject(run, event)
     elif broker and name:
@@ -73,10 +76,32 @@ def _add_keys(command: argparse.ArgumentParser, kind: type[Event]) -> None:
             command.add_argument(key, type=buses, nargs="+" if field.is_required() else "*", metavar="BUS,BUS,...")
         elif key == kind.positional:
             command.add_argument(key, type=int, nargs=2 if field.is_required() else "*", metavar="BUS")
+        elif key == "parameters":
+            command.add_argument(key, type=assignment, nargs="+", action=_Table, metavar="NAME=VALUE")
+        elif key == "delay_file":
+            command.add_argument(flag, metavar="FILE", help="measured delays to play; 'off' stops that")
+        elif key == "delay_series":
+            continue
         elif field.annotation is bool:
             command.add_argument(flag, action="store_true", default=None)
         else:
             command.add_argument(flag, type={"bus": int, "circuit": int}.get(key, number), metavar="N")
+
+
+class _Table(argparse.Action):
+    def __call__(self, _: Any, namespace: argparse.Namespace, values: Any, option_string: str | None = None) -> None:
+        setattr(namespace, self.dest, dict(values))
+
+
+def assignment(text: str) -> tuple[str, Any]:
+    """The value is written as in a scenario file, except that text needs no quotes."""
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"write {text!r} as NAME=VALUE, such as droop_hz=0.2")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, value
 
 
 def buses(text: str) -> Sequence[int]:

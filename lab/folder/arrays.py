@@ -1,7 +1,7 @@
 """A run's trace as arrays, with the shares and line angles that follow from it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..errors import InputError
 from .columns import QUANTITIES, Columns
 from .names import TRACE
 from .reader import Folder, Record, read_record
+from .signals import read_signals
 from .summary import Summary
 
 
@@ -32,6 +33,7 @@ class Run:
     p_share: Floats  # P/P* with the P* of that tick; NaN when offline
     q_share: Floats
     angle_deg: Floats  # across each line, less a transformer's own shift; NaN when open or dark
+    signals: dict[str, Floats] = field(default_factory=dict)  # by name, from `Law.record`; NaN where not recorded
 
     def __getitem__(self, column: str) -> Floats:
         if column not in self.columns:
@@ -62,13 +64,15 @@ class Run:
         return Columns.of_stored(self.columns, self.inverters, self.buses).places
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with the columns of trace.csv, then `p_share_<bus>` and `q_share_<bus>`."""
+        """A pandas DataFrame: the columns of trace.csv, `p_share_<bus>`, `q_share_<bus>` and `signal_<name>_<bus>`."""
         try:
             import pandas
         except ImportError:
             raise InputError("a data frame needs pandas: pip install '.[frames]'") from None
         shares = [f"{name}_share_{bus}" for name in "pq" for bus in self.inverters]
-        return pandas.DataFrame(np.hstack([self.table, self.p_share, self.q_share]), columns=[*self.columns, *shares])
+        signals = [f"signal_{name}_{bus}" for name in self.signals for bus in self.inverters]
+        table = np.hstack([self.table, self.p_share, self.q_share, *self.signals.values()])
+        return pandas.DataFrame(table, columns=[*self.columns, *shares, *signals])
 
 
 def load_run(folder: Folder) -> Run:
@@ -80,7 +84,21 @@ def load_run(folder: Folder) -> Run:
     parts = parts or [_run(record, np.empty((0, len(record.columns.titles))), np.nan, np.nan)]
     arrays = [np.vstack([getattr(x, name) for x in parts]) for name in ("table", "p_share", "q_share", "angle_deg")]
     first = parts[0]
-    return Run(first.summary, first.inverters, first.buses, first.lines, first.columns, *arrays)
+    table, p_share, q_share, angle_deg = arrays
+    signals = _signals(record, np.rint(table[:, 0] / record.step_s))
+    return replace(first, table=table, p_share=p_share, q_share=q_share, angle_deg=angle_deg, signals=signals)
+
+
+def _signals(record: Record, ticks: Floats) -> dict[str, Floats]:
+    """Each with a row for each of the trace's `ticks`."""
+    signals: dict[str, Floats] = {}
+    for piece in read_signals(record.folder, record.inverters, record.step_s):
+        if piece.name not in signals:
+            signals[piece.name] = np.full((len(ticks), len(record.inverters)), np.nan)
+        kept = np.isin(piece.ticks, ticks)  # the files of an endless run rotate at different times
+        rows, table = np.searchsorted(ticks, piece.ticks[kept]), signals[piece.name]
+        table[rows] = np.fmax(table[rows], piece.values[kept])  # a late setpoint's row may be in a later piece
+    return signals
 
 
 def pieces(record: Record) -> Iterator[Run]:

@@ -17,8 +17,9 @@ from ..errors import InputError
 from ..scenario.cases import read_case
 from ..scenario.events import EVENT_TYPES
 from ..scenario.grid_table import Grid
+from ..scenario.network import read_network
 from ..scenario.source import parse_toml, read_source
-from ..scenario.tables import Communication, Control, Inverter, Top
+from ..scenario.tables import Control, Inverter, Top
 from ..scenario.validate import Problems
 from .columns import Columns
 from .names import EVENTS, SCENARIO, TRACE, past_of
@@ -42,6 +43,7 @@ class Record:
     inverters: tuple[int, ...]
     links: tuple[tuple[int, int], ...]
     start: dict[str, Any]  # the state where the kept events begin, as far as the scenario tells it
+    one_way: frozenset[tuple[int, int]] = frozenset()  # the links that work only from their first bus to their second
 
     @cached_property
     def columns(self) -> Columns:
@@ -96,25 +98,28 @@ def read_record(folder: Folder, case: Case | None = None) -> Record:
     top = problems.table(Top, {key: values[key] for key in Top.model_fields if key in values}, "")
     grid = problems.table(Grid, values.get("grid", {}), "grid")
     control = problems.table(Control, values.get("control", {}), "control")
-    network = problems.table(Communication, values.get("network", {}), "network")
+    network = read_network(values.get("network", {}), problems)
     tables = [problems.table(Inverter, each, "inverter") for each in values.get("inverter", ())]
     nominal = {each.bus: [each.p_mw, each.q_mvar] for each in tables if each}
     case = case or (read_case(grid, nominal, folder, problems) if grid else None)
     if problems.found or not (top and grid and control and network and case):
         raise InputError(*(f"{path}: {problem}" for problem in problems.found))
-    links = network.links or ()
-    impaired = network.delay_s or network.jitter_s or network.loss or network.duplicate
+    links, declared = network.pairs, network.declared_links
+    impaired = network.delay_s or network.jitter_s or network.loss or network.duplicate or network.delay_file
     start: dict[str, Any] = {key: [] for key in _STATE_KEYS} | {
         "nominal": {str(bus): each for bus, each in nominal.items()},
         "open_lines": np.flatnonzero(~case.closed).tolist(),
-        "links_impaired": [pair for a, b in links for pair in ([a, b], [b, a])] if impaired else [],
+        "links_impaired": [list(ends) for link in declared for ends in link.directions] if impaired else [],
+        "links_down": [list(ends) for link in declared for ends in link.directions if link.down],
     }
     if (folder / past_of(EVENTS)).exists() and (first := next(_events(folder), None)) and first["tick"]:
         # The lines that told of earlier changes have rotated away.
         past = {each["type"] for each in values.get("event", ()) if round(each["at_s"] / top.step_s) <= first["tick"]}
         past |= {"set_nominal"} if values.get("tertiary", {}).get("enabled") else set()
         start |= {kind.changes: None for name, kind in EVENT_TYPES.items() if kind.changes and name in past}
-    return Record(folder, summary, case, top.step_s, grid.frequency_hz, control.law, tuple(nominal), links, start)
+    directions = frozenset(ends for link in declared for ends in link.directions)
+    facts = top.step_s, grid.frequency_hz, control.law, tuple(nominal), links
+    return Record(folder, summary, case, *facts, start, frozenset(x for x in directions if x[::-1] not in directions))
 
 
 def _parts(folder: Path, name: str) -> list[Path]:

@@ -64,6 +64,16 @@ class Timing(_Record):
         return self.late_ticks <= MOST_LATE * self.ticks and self.late_bulletins <= MOST_LATE * self.bulletins
 
 
+class Messages(_Record):
+    """Bulletins, counted on each directed link and summed. Those still on their way are neither delivered nor lost."""
+
+    sent: int
+    delivered: int
+    lost: int
+    duplicated: int
+    until_s: float  # the last tick counted; earlier than the run's if that did not complete
+
+
 class Extreme(_Record):
     value: float
     at_s: float
@@ -132,6 +142,8 @@ class Origin(_Record):
 class Summary(_Record):
     """The verdict on a run. docs/results.md describes each key."""
 
+    added_later = ("messages",)
+
     format: Literal[1] = 1
     status: Status
     reason: FreeText | None = None
@@ -146,6 +158,7 @@ class Summary(_Record):
     spans_omitted: int = 0
     events_omitted: int = 0
     dropped_messages: int = 0
+    messages: Messages | None = None  # null if no count reached the plant
     rest: Rest | None = None
     trusted: bool = True  # false if so much was late that the result shows the machine, not the controller
     warnings: tuple[FreeText, ...] = ()

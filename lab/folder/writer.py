@@ -10,6 +10,7 @@ from ...plant.records import Layout, PlantSpec
 from .block import Block
 from .files import Appender
 from .names import EVENTS, RESERVE, SCENARIO, TIMING, TIMING_COLUMNS, TRACE
+from .signals import SignalWriter
 from .summary import Summary, write_summary
 from .trace import TraceFormat
 
@@ -32,6 +33,7 @@ class RunFiles:
             self._trace = open_(TRACE, self._format.header)
             self._timing = open_(TIMING, ",".join(TIMING_COLUMNS) + "\n")
             self.scenario = open_(SCENARIO, rotate=False)
+            self.signals = stack.enter_context(contextlib.closing(SignalWriter(folder, spec)))
             stack.callback(self._reserve.unlink, missing_ok=True)
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
             self._open = stack.pop_all()
@@ -48,6 +50,7 @@ class RunFiles:
             if changes:
                 self.log(block.first_tick, "noticed", "state", changes)
         self._trace.write(self._format.text(block))
+        self.signals.write_through(block.last_tick)
         rows = zip(block.time_s.tolist(), latency_s, late, strict=True)
         self._timing.write("".join([f"{time_s:.12g},{1e3 * each:.4g},{flag:d}\n" for time_s, each, flag in rows]))
 
@@ -67,7 +70,7 @@ def _state(layout: Layout) -> dict[str, Any]:
         "nominal": {str(bus): [each.real, each.imag] for bus, each in nominal},
         "open_lines": (~layout.network.closed).nonzero()[0].tolist(),
         "links_down": [[x.source, x.target] for x in links if x.cut],
-        "links_impaired": [[x.source, x.target] for x in links if x.delay_s or x.jitter_s or x.loss or x.duplicate],
+        "links_impaired": [[x.source, x.target] for x in links if x.impaired],
         "links_falsified": [[x.source, x.target, x.false_from, x.false_until] for x in links if x.false_until],
         "without_agent": [bus for island in layout.wiring.islands for bus in island if bus not in active],
         "parts": [list(part) for part in layout.parts],

@@ -1,5 +1,6 @@
 """The plant's observer: it gathers ticks into blocks, and hands them to the judge, the files and the watcher."""
 
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from time import monotonic
@@ -7,11 +8,12 @@ from typing import Literal
 
 from ...plant.notices import Notice, Outcome
 from ...plant.records import Row
+from ...wire.messages import Traffic
 from ...wire.remedies import explain, is_shortage
 from ...wire.text import legible
 from ..folder.block import Block
 from ..folder.saving import event_text
-from ..folder.summary import Mode, Origin, Summary
+from ..folder.summary import Messages, Mode, Origin, Summary
 from ..folder.writer import RunFiles
 from ..scenario.events import Event
 from ..scenario.events.agents import AgentKill, AgentRestart
@@ -25,7 +27,10 @@ from .warnings import Warnings
 _BLOCK_CELLS = 12_000  # nodes times ticks
 _REALTIME_CELLS = 1_500  # so that writing a block does not make a tick late
 _SHOW_S = 0.1
-_WARNINGS = {"no_effect", "step_too_short", "agent_lost", "silent", "broker_lost", "refused"}
+_WARNINGS = {
+    *("no_effect", "step_too_short", "agent_lost", "silent", "broker_lost", "refused"),
+    *("paused", "slow_broker", "restart_late", "claim_unheard"),
+}
 
 
 class Recorder:
@@ -50,6 +55,7 @@ class Recorder:
         self._latency_s: list[float] = []
         self._late: list[bool] = []
         self._shown_at = 0.0
+        self._messages: Messages | None = None
         self._lost: set[int] = set()
         self._endings: set[int] = set()  # the ticks at which false data stops by itself
         self._warnings = Warnings(scenario.warnings)
@@ -74,6 +80,10 @@ class Recorder:
         if len(self._rows) >= self._block_ticks:
             self._flush()
 
+    def signals(self, tick: int, bus: int, values: Mapping[str, float]) -> None:
+        if self._files:
+            self._files.signals.add(tick, bus, values)
+
     def notice(self, notice: Notice) -> None:
         event, bus = notice.event, notice.details.get("bus")
         if isinstance(event, Event):
@@ -82,7 +92,7 @@ class Recorder:
         if self._files:
             self._files.log(notice.tick, notice.origin, notice.kind, {**notice.details, "text": notice.text})
         self._remark(notice, notice.kind, notice.text, bus if isinstance(bus, int) else None)
-        if notice.kind == "tripped":
+        if notice.kind in ("tripped", "control_started"):
             self._flush()
             self.judge.event(notice.tick, notice.kind, notice.text, disturbs=True)
         elif isinstance(bus, int):
@@ -148,8 +158,18 @@ class Recorder:
             self._shown_at = monotonic()
             self._watch(Progress.of(self.latest, self.stopwatch.late_ticks))
 
-    def finish(self, outcome: Outcome, dropped_messages: int = 0, late_bulletins: int = 0) -> Summary:
+    def finish(
+        self, outcome: Outcome, dropped_messages: int = 0, late_bulletins: int = 0, traffic: Traffic | None = None
+    ) -> Summary:
         self.stopwatch.late_bulletins = late_bulletins
+        if traffic and traffic.tick >= 0:
+            self._messages = Messages(
+                sent=traffic.sent,
+                delivered=traffic.delivered,
+                lost=traffic.lost,
+                duplicated=traffic.duplicated,
+                until_s=self._spec.time_of(traffic.tick),
+            )
         try:
             self._flush(show=True)
             if self._files:
@@ -183,6 +203,7 @@ class Recorder:
                 version=version("droopless"),
             ),
             dropped_messages=dropped_messages,
+            messages=self._messages,
             **self.judge.verdict(outcome),
         )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...plant.notices import Outcome
 from ..folder.files import Appender
-from ..folder.names import EVENTS, RESERVE, TIMING, TRACE, past_of
+from ..folder.names import EVENTS, RESERVE, SIGNALS, TIMING, TRACE, past_of
 from ..folder.summary import Mode, Summary, Timing, write_summary
 from ..scenario.reading import Scenario
 from .recorder import Recorder
@@ -20,6 +20,8 @@ def salvage(scenario: Scenario, mode: Mode, broker: str, folder: Path, outcome: 
             ticks = spec.tick_at(float(row.partition(b",")[0])) + 1
     late_ticks = sum(row.endswith(b",1\n") for row in _whole_lines(folder, TIMING))
     logged = sum(1 for _ in _whole_lines(folder, EVENTS))
+    for _ in _whole_lines(folder, SIGNALS):
+        pass
     if ticks:
         outcome = outcome._replace(reason=f"{outcome.reason}; the trace ends at tick {ticks - 1}")
     summary = Recorder(scenario, mode, broker, None, None).finish(outcome)

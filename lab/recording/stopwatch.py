@@ -29,7 +29,7 @@ class Stopwatch:
             ticks=self.ticks,
             late_ticks=self.late_ticks,
             bulletins=self.bulletins,
-            late_bulletins=self.late_bulletins,
+            late_bulletins=min(self.late_bulletins, self.bulletins),  # a bulletin and its inbox may both be late
             loop_s=round(self.last_at - self.first_at, 6),
             latency_p50_ms=self._percentile_ms(0.5),
             latency_p99_ms=self._percentile_ms(0.99),

@@ -15,6 +15,7 @@ from ..folder.summary import SHARING_TOLERANCE
 from .chart import Chart, Series, style
 from .colours import GREY, INK, PALETTE
 from .diagram import diagram
+from .signals import signal_charts
 from .thinning import BUCKETS, Thinner
 from .timeline import MOST_ROWS, Timeline
 
@@ -140,6 +141,8 @@ def _time_plots(record: Record, *, overlaid: bool, coloured: Sequence[int]) -> P
     charts["frequency_detail"] = replace(
         charts["frequency"], name="frequency_detail", title="Frequency, close up", limits=()
     )
+    signals, signal_notes = signal_charts(record, blank, rows, coloured)
+    charts |= {chart.name: chart for chart in signals}
     blank = replace(blank, log=True)
     charts["sharing_error"] = replace(
         blank,
@@ -155,7 +158,7 @@ def _time_plots(record: Record, *, overlaid: bool, coloured: Sequence[int]) -> P
         charts["timeline"] = Chart("timeline", "States", bars, "", span_s, (), events, rows=names, height=height)
     if latency := _latency(record, blank):
         charts["latency"] = latency
-    return Plots(charts, _notes(record, rows, from_s, to_s))
+    return Plots(charts, _notes(record, rows, from_s, to_s) + signal_notes)
 
 
 def _notes(record: Record, rows: int, from_s: float, to_s: float) -> list[str]:

@@ -121,7 +121,7 @@ class Timeline:
             return [(_link(each), "false data", each[3]) for each in value]
         if key == "links_impaired":
             return [(_link(each), "delayed or lossy", np.inf) for each in value]
-        cut = set(map(tuple, value))
+        cut = {*map(tuple, value), *((b, a) for a, b in self._record.one_way)}  # a one-way link has no other way
         return [(_link((a, b)), _OUT if (b, a) in cut else "down one way", np.inf) for a, b in value]
 
 

@@ -10,10 +10,12 @@ from ...grid.case import Case
 from ..errors import InputError
 from ..folder.names import REPORT, SCENARIO
 from ..folder.reader import Folder, Record, read_record
+from ..folder.summary import Summary
 from ..verdict.words import findings, headline, remarks, settling_words
 from .chart import to_plotly
 from .page import Figure, Section, page
 from .plots import ERROR_FLOOR, FIGURES, Plots, overlay_plots, run_plots
+from .signals import PREFIX
 
 _MOST_EVENTS = 500
 _MARKS = {True: "met", False: "MISSED"}
@@ -82,15 +84,31 @@ def _figures(plots: Plots, *names: str) -> list[Figure]:
     return [to_plotly(plots.charts[name]) for name in names if name in plots.charts]
 
 
+def _signal_sections(plots: Plots) -> list[Section]:
+    figures = _figures(plots, *(name for name in plots.charts if name.startswith(PREFIX)))
+    words = ["The law recorded these, and signals.csv has every value."]
+    return [Section("Signals", words, figures=figures)] if figures else []
+
+
+def _message_words(summary: Summary) -> list[str]:
+    if (count := summary.messages) is None:
+        return []
+    return [
+        f"Bulletins until {count.until_s:g} s, counted on each directed link: "
+        f"{count.sent} sent, {count.delivered} delivered, {count.lost} lost."
+    ]
+
+
 def _single(record: Record) -> str:
     plots, summary = run_plots(record), record.summary
     traces, timing = _figures(plots, *FIGURES, "sharing_error", "frequency_detail"), summary.timing
     sections = [
         *_verdict(record, "Verdict", "Events"),
         Section("Traces", [_GUIDE] * bool(traces) + plots.notes, (), traces),
+        *_signal_sections(plots),
     ]
     if "timeline" in plots.charts:
-        sections.append(Section("Inverters and links", figures=_figures(plots, "timeline")))
+        sections.append(Section("Inverters and links", _message_words(summary), figures=_figures(plots, "timeline")))
     if "latency" in plots.charts:
         words = f"{timing.ticks} ticks, {timing.late_ticks} of them late."
         if timing.latency_p50_ms is not None:
@@ -120,6 +138,7 @@ def _overlay(records: Sequence[Record]) -> str:
     figures = _figures(plots, *FIGURES, "active_error", "reactive_error", "frequency_detail", "latency")
     headlines = [f"{name}: {headline(record.summary)}" for name, record in zip(names, records, strict=True)]
     sections = [Section("Verdicts", headlines, table), Section("Traces", [guide, *plots.notes], figures=figures)]
+    sections += _signal_sections(plots)
     for name, record in zip(names, records, strict=True):
         sections += _verdict(record, f"Verdict on {name}", f"Events of {name}")
     origins = _origins(

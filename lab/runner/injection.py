@@ -49,7 +49,7 @@ def inject_at(endpoint: Endpoint, name: str, event: Mapping[str, Any]) -> Inject
         problems.add("", "an injected event takes effect at the next tick: leave out at_s")
     if problems.found or not checked:
         raise InputError(*problems.found)
-    command = Command(secrets.token_hex(8), checked.model_dump(exclude={"at_s"}, exclude_unset=True))
+    command = Command(secrets.token_hex(8), checked.self_contained().model_dump(exclude={"at_s"}, exclude_unset=True))
     try:
         reply = in_thread(lambda: asyncio.run(_ask(endpoint, Topics(name), command)))
     except aiomqtt.MqttError as error:

@@ -26,22 +26,22 @@ def run_offline(
     """With no `folder`, nothing is written."""
     with threadpool_limits(1):  # as in the plant's own process: threads would change the order of sums
         recorder = Recorder(scenario, "offline", "none", folder, watch)
+        board = Switchboard(switchboard_settings(scenario.document, lockstep=True))
         try:
-            outcome = _loop(scenario, recorder, stopped)
+            outcome = _loop(scenario, board, recorder, stopped)
         except CollapseError as error:
             outcome = Outcome("collapsed", str(error))
         except (LawError, LawNotLoadedError) as error:
             outcome = Outcome("failed", str(error))
         except OSError as error:
             outcome = disk_failure(error)
-        return recorder.finish(outcome)
+        return recorder.finish(outcome, traffic=board.traffic())
 
 
-def _loop(scenario: Scenario, recorder: Recorder, stopped: Callable[[], bool]) -> Outcome:
+def _loop(scenario: Scenario, board: Switchboard, recorder: Recorder, stopped: Callable[[], bool]) -> Outcome:
     document = scenario.document
     law, folder = document.control.law, scenario.path.parent
     plant = Plant(scenario.spec, document.events, recorder.notice)
-    board = Switchboard(switchboard_settings(document, lockstep=True))
     agents = {
         bus: Agent(settings, load_law(law, folder)) for bus, settings in agent_settings(document, lockstep=True).items()
     }
@@ -56,7 +56,9 @@ def _loop(scenario: Scenario, recorder: Recorder, stopped: Callable[[], bool]) -
         for bus, inbox in board.deliver(plant.tick, shares):
             agent = agents[bus]
             agent.receive(inbox)
-            plant.accept(bus, agent.act())
+            plant.accept(bus, setpoint := agent.act())
+            if setpoint.signals:
+                recorder.signals(setpoint.tick, bus, setpoint.signals)
         if survey := board.survey(plant.tick, shares):
             board.accept(coordinate(survey, coordinator_settings(document)))
         recorder.row(plant.end_tick(), perf_counter() - started, False)

@@ -65,7 +65,8 @@ class PlantService:
             outcome = disk_failure(error)
         except BrokerError as error:
             outcome = Outcome("failed", str(error))
-        summary = self._recorder.finish(outcome, self._process.dropped)
+        traffic = self._process.clock.traffic.total()
+        summary = self._recorder.finish(outcome, self._process.dropped, late_bulletins=traffic.late, traffic=traffic)
         self._conclude(summary)
         # Being told to stop is how an endless run in a container ends well.
         return 0 if summary.status in ("completed", "interrupted") else 1

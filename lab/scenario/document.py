@@ -1,17 +1,19 @@
 """A scenario file as a whole: every table checked, and then checked against the others."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ...grid.case import Case
+from ...wire.messages import Pair
 from ..errors import InputError
 from .cases import read_case, with_own_frequency
 from .events import Event, Names
 from .grid_table import Grid, read_grid
 from .hardware import PlantKeys, hardware_notes, hardware_problems, read_hardware, read_inverter
-from .laws import check_law
+from .laws import ParameterCheck, check_law, check_parameter_events
+from .network import link_problems, read_delay_files, read_network
 from .profiles.keys import ProfileFile
 from .profiles.profile import Profiles, read_profiles
 from .tables import (
@@ -42,6 +44,8 @@ class Document:
     profiles: tuple[ProfileFile, ...]
     plant: PlantKeys
     hardware: HardwareKeys
+    delay_files: Mapping[str, tuple[Pair, ...]]  # the times and delays in each, by its name
+    check_parameters: ParameterCheck
 
     def to_tables(self) -> dict[str, Any]:
         """As a file holds them, with every default written out."""
@@ -71,7 +75,7 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     limits = problems.table(Limits, values.get("limits", {}), "limits")
     control = problems.table(Control, values.get("control", {}), "control")
     tertiary = problems.table(Tertiary, values.get("tertiary", {}), "tertiary")
-    network = problems.table(Communication, values.get("network", {}), "network")
+    network = read_network(values.get("network", {}), problems)
     plant = problems.table(PlantKeys, values.get("plant", {}), "plant")
     hardware = read_hardware(values.get("hardware", {}), "hardware", problems)
     rows = _rows(values, "inverter", problems)
@@ -106,9 +110,17 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     if top and limits and (limits.hold_s or 0) > top.duration_s:
         problems.add("limits", f"hold_s is longer than the run: lower it, or raise duration_s = {top.duration_s:g}")
     if network:
-        problems.add("network", _link_problems(network, names))
+        problems.add("network", link_problems(network, names))
+    delay_files = read_delay_files(network, events, folder, problems)
+    if top and control and (control.start_s or 0) > top.duration_s:
+        late = f'start_s = {control.start_s:g} is after the run ends: lower it, or use law = "none" for no control'
+        problems.add("control", late)
     if control:
+        count = len(problems.found)
         control = check_law(control, inverters, folder, problems)
+        if len(problems.found) == count:
+            parameters = {each.bus: control.parameters | each.parameters for each in inverters if each}
+            check_parameter_events(ParameterCheck(control.law, folder), parameters, events, problems)
     for number, event in enumerate(events, 1):
         if event:
             problems.add(f"event {number}", event.problems(names))
@@ -120,12 +132,16 @@ def read_document(values: Mapping[str, Any], folder: Path) -> tuple[Document, Ca
     assert plant and hardware
     tables = top, grid, limits, control, tertiary, network
     lists = tuple(filter(None, inverters)), tuple(filter(None, events)), tuple(filter(None, files))
-    return Document(*tables, *lists, plant, hardware), case, profiles
+    check_parameters = ParameterCheck(control.law, folder.absolute())
+    return Document(*tables, *lists, plant, hardware, delay_files, check_parameters), case, profiles
 
 
 def _names(case: Case | None, buses: list[int], network: Communication | None) -> Names:
-    links = None if network is None or network.links is None else frozenset(map(frozenset, network.links))
-    return Names(case, frozenset(buses), links and frozenset(ends for ends in links if len(ends) == 2))
+    if network is None or network.links is None:
+        return Names(case, frozenset(buses), None)
+    directions = {(a, b) for link in network.declared_links for a, b in link.directions if a != b}
+    missing = frozenset((b, a) for a, b in directions) - directions
+    return Names(case, frozenset(buses), frozenset(map(frozenset, directions)), missing)
 
 
 def _rows(values: Mapping[str, Any], name: str, problems: Problems) -> list[Any]:
@@ -146,15 +162,3 @@ def _check_inverters(buses: Mapping[int, int], names: Names, problems: Problems)
         if first != number:
             joined = "" if buses[first] == bus else f", since a closed switch joins it to bus {buses[first]}"
             problems.add(f"inverter {number}", f"bus {bus} already has inverter {first}{joined}: merge their ratings")
-
-
-def _link_problems(network: Communication, names: Names) -> Iterator[str]:
-    seen = set()
-    for a, b in network.links or ():
-        for bus in dict.fromkeys((a, b)):
-            yield from (f"link {a}-{b}: {problem}" for problem in names.check_inverter(bus))
-        if a == b:
-            yield f"link {a}-{b} joins an inverter to itself: remove it"
-        elif frozenset((a, b)) in seen:
-            yield f"link {a}-{b} is listed twice: a link works both ways, so list it once"
-        seen.add(frozenset((a, b)))

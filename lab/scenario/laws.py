@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -14,6 +14,8 @@ from ...agents.law import Law, parameters_of
 from ...agents.laws import BUILTIN_LAWS
 from ...agents.loading import LawNotLoadedError, load_law, registered_laws, split_file
 from ..errors import suggest
+from .events import Event
+from .events.parameters import SetParameters
 from .tables import Control, Inverter, Table
 from .validate import Problems
 
@@ -40,6 +42,45 @@ def check_law(control: Control, inverters: Sequence[Inverter | None], folder: Pa
         for place, values in (common | own).items():
             problems.add(f"{place}: parameters", _refusals(law, control.parameters | values))
     return control.model_copy(update={"parameters": _defaults(law, model) | control.parameters})
+
+
+@dataclasses.dataclass(frozen=True)
+class ParameterCheck:
+    """Says why the law would refuse new parameters during a run. It holds no class, so it can be pickled."""
+
+    law: str
+    folder: Path
+
+    def __call__(self, changes: Mapping[str, Any], results: Sequence[Mapping[str, Any]]) -> list[str]:
+        """`results` holds all the parameters of each inverter, with the `changes` made."""
+        try:
+            law = load_law(self.law, self.folder)
+            model = _parameter_table(law)
+        except LawNotLoadedError as error:
+            return [str(error)]
+        if not model.model_fields:
+            return [f"law {self.law!r} has no parameters: remove {', '.join(changes)}"]
+        problems = Problems()
+        if problems.table(model, dict(changes), "parameters"):
+            for values in {repr(each): each for each in results}.values():
+                problems.add("parameters", _refusals(law, dict(values)))
+        return problems.found
+
+
+def check_parameter_events(
+    check: ParameterCheck,
+    parameters: Mapping[int, Mapping[str, Any]],
+    events: Iterable[Event | None],
+    problems: Problems,
+) -> None:
+    """Plays the `set_parameters` events in order of time, from each bus's `parameters` at the start."""
+    parameters = dict(parameters)
+    numbered = [(number, event) for number, event in enumerate(events, 1) if isinstance(event, SetParameters)]
+    for number, event in sorted(numbered, key=lambda each: each[1].at_s):
+        changed = {bus: {**old, **event.parameters} for bus, old in parameters.items() if event.bus in (None, bus)}
+        refusals = check(event.parameters, list(changed.values())) if event.parameters else []
+        problems.add(f"event {number}", refusals)
+        parameters |= {} if refusals else changed
 
 
 def _refusals(law: type[Law], values: dict[str, Any]) -> list[str]:

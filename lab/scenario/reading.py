@@ -91,4 +91,22 @@ def _check_start(document: Document, spec: PlantSpec) -> list[str]:
     elif document.network.links is not None and len(layout.parts) > 1 and document.control.law not in _SILENT_LAWS:
         parts = " | ".join(map(spell_buses, layout.parts))
         warnings.append(f"the links leave the inverters in parts ({parts}), and sharing holds only inside each")
-    return warnings
+    return warnings + _external_warnings(document, spec)
+
+
+def _external_warnings(document: Document, spec: PlantSpec) -> list[str]:
+    """An agent that was written before the protocol had these fields passes over them without a word."""
+    kinds = {event.type for event in document.events}
+    needs = {
+        "the links' weights": "link_weight" in kinds or any(link.weight != 1 for link in spec.links),
+        "set_parameters": "set_parameters" in kinds,
+        "a new period": any(getattr(event, "period_s", None) for event in document.events),
+    }
+    external = [inverter.bus for inverter in document.inverters if inverter.external]
+    if not external or not any(needs.values()):
+        return []
+    wanted = " and ".join(name for name, is_used in needs.items() if is_used)
+    return [
+        f"inverter {spell_buses(external)} has an external agent: check that it follows {wanted}, "
+        "which the protocol leaves to the agent"
+    ]

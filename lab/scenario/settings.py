@@ -5,20 +5,20 @@ from typing import Any
 
 from ...grid.case import Case
 from ...plant.records import PlantSpec, Profile
-from ...wire.messages import AgentSettings, CoordinatorSettings, LinkState, SwitchboardSettings
+from ...wire.messages import AgentSettings, CoordinatorSettings, LinkState, Sending, SwitchboardSettings
+from ...wire.sending import sending_rule
 from ...wire.topics import COORDINATOR, SWITCHBOARD, agent_name
+from .delays import playback
 from .document import Document
 from .hardware import fleet_hardware
 
 
 def plant_spec(document: Document, case: Case, profile: Profile | None) -> PlantSpec:
     top, network = document.top, document.network
-    faults = network.model_dump(exclude={"links", "stale_after_s"})
-    ends = sorted(pair for a, b in network.links or () for pair in ((a, b), (b, a)))
     return PlantSpec(
         case=case,
         nominal_mva={inverter.bus: complex(inverter.p_mw, inverter.q_mvar) for inverter in document.inverters},
-        links=tuple(LinkState(source, target, **faults) for source, target in ends),
+        links=_links(document),
         step_s=top.step_s,
         last_tick=_last_tick(document),
         frequency_hz=document.grid.frequency_hz,
@@ -31,14 +31,19 @@ def plant_spec(document: Document, case: Case, profile: Profile | None) -> Plant
         physics_step_s=document.plant.step_s,
         load_lag_s=document.plant.load_lag_s or PlantSpec.load_lag_s,
         seed=top.seed,
+        sending=_sending(document),
+        stale_after_s=network.stale_after_s,
+        delay_files=document.delay_files,
+        parameters={each.bus: document.control.parameters | each.parameters for each in document.inverters},
+        check_parameters=document.check_parameters,
     )
 
 
 def agent_settings(document: Document, *, lockstep: bool) -> dict[int, AgentSettings]:
     neighbours: dict[int, list[int]] = {inverter.bus: [] for inverter in document.inverters}
-    for a, b in document.network.links or ():
-        neighbours[a].append(b)
-        neighbours[b].append(a)
+    for link in _links(document):
+        neighbours[link.target].append(link.source)
+    sending = _sending(document)
     return {
         inverter.bus: AgentSettings(
             bus=inverter.bus,
@@ -46,7 +51,7 @@ def agent_settings(document: Document, *, lockstep: bool) -> dict[int, AgentSett
             step_s=document.top.step_s,
             seed=document.top.seed,
             neighbours=tuple(sorted(neighbours[inverter.bus])),
-            stale_after_s=document.network.stale_after_s,
+            stale_after_s=sending.stale_after_s,
             gain=inverter.gain or ((0.0, 0.0), (0.0, 0.0)),
             frequency_hz=document.grid.frequency_hz,
             frequency_limit_hz=document.limits.frequency_hz,
@@ -55,6 +60,9 @@ def agent_settings(document: Document, *, lockstep: bool) -> dict[int, AgentSett
             voltage_band_pu=document.limits.voltage_pu,
             law=document.control.law,
             parameters=document.control.parameters | inverter.parameters,
+            start_tick=sending.start_tick,
+            period_s=sending.period_s,
+            threshold=sending.threshold,
         )
         for inverter in document.inverters
     }
@@ -83,3 +91,22 @@ def member_settings(document: Document, *, lockstep: bool) -> dict[str, dict[str
 def _last_tick(document: Document) -> int | None:
     ticks = document.top.duration_s / document.top.step_s
     return round(ticks) if math.isfinite(ticks) else None
+
+
+def _links(document: Document) -> tuple[LinkState, ...]:
+    network = document.network
+    faults = network.model_dump(include=set(LinkState._fields), exclude_none=True)
+    if (name := network.delay_file) is not None:
+        faults["playback"] = playback(name, document.delay_files[name], 0)
+    links = [
+        LinkState(source, target, down=link.down, weight=link.weight, **faults)
+        for link in network.declared_links
+        for source, target in link.directions
+    ]
+    return tuple(sorted(links, key=lambda link: (link.source, link.target)))
+
+
+def _sending(document: Document) -> Sending:
+    network, step_s = document.network, document.top.step_s
+    start_tick = round((document.control.start_s or 0.0) / step_s)
+    return sending_rule(network.period_s or 0.0, network.threshold or 0.0, network.stale_after_s, step_s, start_tick)

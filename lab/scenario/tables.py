@@ -1,5 +1,6 @@
 """The tables of a scenario file, format 1, with their defaults. docs/scenario.md describes each key."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,6 +13,7 @@ Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Rating = Annotated[float, Field(ge=1e-9, le=1e9)]
+Weight = Annotated[float, Field(gt=0, le=1e6)]
 BusPair = tuple[int, int]
 
 
@@ -37,6 +39,7 @@ class Limits(Table):
 class Control(Table):
     law: str = "consensus"
     parameters: dict[str, Any] = Field(default_factory=dict)
+    start_s: Annotated[float, Field(ge=0, le=1e12)] | None = None
     watchdog_s: Annotated[float, Field(gt=0, le=1e6)] = 2.0
     stall_s: Annotated[float, Field(ge=3, le=1e6)] = 10.0
 
@@ -47,14 +50,50 @@ class Tertiary(Table):
     weight: Positive | None = None
 
 
+class Link(Table):
+    """An item of `network.links`. A bare pair of buses is one with these defaults."""
+
+    source: int = Field(alias="from")
+    target: int = Field(alias="to")
+    weight: Weight = 1.0
+    one_way: bool = False
+    down: bool = False
+
+    @property
+    def directions(self) -> tuple[BusPair, ...]:
+        forward, backward = (self.source, self.target), (self.target, self.source)
+        return (forward,) if self.one_way else (forward, backward)
+
+
+def link_table(item: Any) -> Mapping[str, Any]:
+    return item if isinstance(item, Mapping) else {"from": item[0], "to": item[1]}
+
+
 class Communication(Table):
-    links: tuple[BusPair, ...] | None = None
+    links: tuple[BusPair | dict[str, Any], ...] | None = None  # as written; `declared_links` has them as records
     delay_s: Seconds = 0.0
     jitter_s: Seconds = 0.0
     loss: Chance = 0.0
     burst_s: Seconds = 0.0
     duplicate: Chance = 0.0
     stale_after_s: Annotated[float, Field(ge=0, le=1e9)] = 0.5
+    period_s: Seconds | None = None
+    threshold: Annotated[float, Field(ge=0, le=1e9)] | None = None
+    delay_amplitude_s: Seconds | None = None
+    delay_period_s: Positive | None = None
+    delay_file: str | None = None
+
+    @property
+    def declared_links(self) -> list[Link]:
+        return [Link.model_validate(link_table(item)) for item in self.links or ()]
+
+    @property
+    def pairs(self) -> tuple[BusPair, ...]:
+        """The buses that a link joins, in either direction or both: each pair once, as it was first written."""
+        pairs: dict[frozenset[int], BusPair] = {}
+        for link in self.declared_links:
+            pairs.setdefault(frozenset(link.directions[0]), link.directions[0])
+        return tuple(pairs.values())
 
 
 class InnerKeys(Table):

@@ -30,7 +30,7 @@ _WANTED = {
 }
 _SHAPES = {
     "gain": "[[k11, k12], [k21, k22]]",
-    "links": "[[1, 2], [2, 3]]",
+    "links": "[[1, 2], [2, 3]], with a table such as { from = 1, to = 2, weight = 0.5 } for any of them",
     "delay_series": "[[0, 0.02], [1.5, 0.04]], pairs of a time and a delay in seconds",
     "link": "[1, 2]",
     "line": "[1, 2]",
@@ -59,7 +59,7 @@ class Problems:
         try:
             return model.model_validate(frozen(_in_mega(values, model)))
         except ValidationError as error:
-            keys = [*model.model_fields, *also]
+            keys = [*(field.alias or name for name, field in model.model_fields.items()), *also]
             self.add(place, [_explain(_as_written(detail, values), values, keys) for detail in error.errors()])
             return None
 

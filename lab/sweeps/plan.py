@@ -12,6 +12,8 @@ from ..errors import InputError
 from ..scenario.document import read_document
 from ..scenario.paths import rewrite_paths
 from ..scenario.reading import Scenario, changed_tables
+from ..scenario.tables import BusPair, Communication, link_table
+from ..scenario.validate import frozen
 
 Failures = Literal["none", "single", "double"]
 
@@ -61,13 +63,19 @@ class SweepPlan:
 
     def size(self) -> int:
         most = ("none", "single", "double").index(self.failures)
-        parts = [len(case.tables["inverter"]) + len(case.tables["network"]["links"]) for case in self.cases]
+        parts = [len(case.tables["inverter"]) + len(_working_links(case.tables)) for case in self.cases]
         return len(self.seeds) * sum(math.comb(count, lost) for count in parts for lost in range(most + 1))
+
+
+def _working_links(tables: Mapping[str, Any]) -> list[BusPair]:
+    """Each pair of buses that can talk at the start, one way or both."""
+    items = [item for item in tables["network"]["links"] if not link_table(item).get("down")]
+    return list(Communication(links=frozen(items)).pairs)
 
 
 def _failures(tables: Mapping[str, Any], failures: Failures, at_s: float) -> Iterator[tuple[str, tuple[Any, ...]]]:
     singles = [(f"inverter {row['bus']}", {"type": "unplug", "bus": row["bus"]}) for row in tables["inverter"]]
-    singles += [(f"link {a}-{b}", {"type": "link_down", "link": [a, b]}) for a, b in tables["network"]["links"]]
+    singles += [(f"link {a}-{b}", {"type": "link_down", "link": [a, b]}) for a, b in _working_links(tables)]
     for count in range(("none", "single", "double").index(failures) + 1):
         for chosen in itertools.combinations(singles, count):
             yield " and ".join(words for words, _ in chosen), tuple({"at_s": at_s, **event} for _, event in chosen)

@@ -2,6 +2,7 @@
 
 from time import monotonic
 
+from ...wire.messages import Wiring
 from ...wire.topics import COORDINATOR, SWITCHBOARD, agent_name
 from ..notices import Outcome
 from .clock import OUTAGE_S, Clock, Host
@@ -24,8 +25,7 @@ class Lockstep(Clock):
         wiring = self.plant.layout.wiring
         self.begin()
         if self.plant.tick == 0 or self.plant.layout.wiring is not wiring:
-            links = self.plant.layout.wiring.links
-            self._switchboard_has_state |= any(x.delay_s or x.jitter_s or x.burst_s or x.freeze for x in links)
+            self._switchboard_has_state |= _needs_memory(self.plant.layout.wiring)
         self.publish(self.measurements)
         if not self.missing:
             self.process.soon(self._advance)
@@ -77,3 +77,9 @@ class Lockstep(Clock):
 
     def _fail(self, why: str) -> None:
         self.process.end(Outcome("failed", f"at tick {self.plant.tick}, {why}"))
+
+
+def _needs_memory(wiring: Wiring) -> bool:
+    """Whether what the switchboard does at one tick can depend on earlier ones."""
+    withholds = bool(wiring.sending.period_s or wiring.sending.threshold)
+    return withholds or any(x.longest_delay_s or x.jitter_s or x.burst_s or x.freeze for x in wiring.links)

@@ -34,12 +34,12 @@ def test_law_is_the_full_gain_times_the_summed_disagreement():
     others = np.array([[0.6, 0.9], [0.7, 0.45]])
     omega, ramp = np.array(GAIN) @ ([0.75, 0.5] - others).sum(axis=0)
     setpoint = step(agent(), [share(2, 0, *others[0]), share(3, 0, *others[1])])
-    assert setpoint == pytest.approx((0, 0.1 + 0.1 * omega, 1.02 + 0.1 * ramp, 60 + omega / math.tau), abs=1e-13)
+    assert setpoint[:4] == pytest.approx((0, 0.1 + 0.1 * omega, 1.02 + 0.1 * ramp, 60 + omega / math.tau), abs=1e-13)
 
 
 @pytest.mark.parametrize("shares", [[], [share(2, 0, 0.75, 0.5)], [share(9, 0, 5.0, 5.0)]])
 def test_alone_in_agreement_or_told_by_a_stranger_it_holds(shares):
-    assert step(agent(), shares) == (0, 0.1, 1.02, 60.0)
+    assert step(agent(), shares) == (0, 0.1, 1.02, 60.0, None)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -47,8 +47,8 @@ def test_each_rate_is_clipped_on_its_own(sign):
     neighbour = [share(2, 0, 0.75 - sign, 0.5 - sign)]
     fast_angle = step(agent(gain=((100.0, 0.0), (0.0, 0.01))), neighbour)
     fast_voltage = step(agent(gain=((0.5, 0.0), (0.0, 100.0))), neighbour)
-    assert fast_angle[1:] == pytest.approx((0.1 + sign * 0.03 * math.tau, 1.02 + sign * 0.001, 60 + sign * 0.3))
-    assert fast_voltage[1:] == pytest.approx((0.1 + sign * 0.05, 1.02 + sign * 0.005, 60 + sign * 0.5 / math.tau))
+    assert fast_angle[1:4] == pytest.approx((0.1 + sign * 0.03 * math.tau, 1.02 + sign * 0.001, 60 + sign * 0.3))
+    assert fast_voltage[1:4] == pytest.approx((0.1 + sign * 0.05, 1.02 + sign * 0.005, 60 + sign * 0.5 / math.tau))
 
 
 def test_sums_run_in_order_of_bus_whatever_the_order_of_arrival():

@@ -37,6 +37,11 @@ def mix(seed):
     for fault, repair, keys in pairs:
         at_s = draw.uniform(0, 1.5)
         events += [event(at_s, fault, **keys), event(at_s + draw.uniform(0.4, 1.4), repair, **keys)]
+    events += [
+        event(draw.uniform(0, 3), "link_weight", link=draw.choice(RING), weight=0.5),
+        event(draw.uniform(1, 3), "set_sending", period_s=0.05, threshold=0.002),
+        event(draw.uniform(0, 3), "set_parameters", bus=rated, parameters={"level_rate_per_s": 0.5}),
+    ]
     assert {each["type"] for each in events} == set(EVENT_TYPES)
     return events
 
@@ -50,13 +55,15 @@ def assert_equal_modes(tmp_path, events, broker="auto", **changes):
     traces = [(each.folder / "trace.csv").read_bytes().split(b"\n") for each in (offline, lockstep)]
     assert traces[0] == traces[1]
     assert offline.summary.final == lockstep.summary.final
+    assert offline.summary.messages == lockstep.summary.messages
     return offline
 
 
 @pytest.mark.parametrize(("seed", "period_s"), [(0, None), (1, 0.1), (2, 0.02)])
 def test_a_mix_of_every_fault(tmp_path, seed, period_s):
     tertiary = {"enabled": True, "period_s": period_s} if period_s else {}
-    offline = assert_equal_modes(tmp_path, mix(seed), "auto" if seed else "embedded", seed=seed, tertiary=tertiary)
+    changes = {"seed": seed, "tertiary": tertiary, "control": {"watchdog_s": 0.6, "law": "guarded"}}
+    offline = assert_equal_modes(tmp_path, mix(seed), "auto" if seed else "embedded", **changes)
     assert {each["type"] for each in read_events(offline.folder)} >= set(EVENT_TYPES) - {"link_up"}
 
 

@@ -29,6 +29,9 @@ LINES = {
     "false-data 1 2 --bias -0.001,0.002 --until-s 1e6": {"link": [1, 2], "bias": [-0.001, 0.002], "until_s": 1e6},
     "false-data --bus 2 --freeze": {"bus": 2, "freeze": True},
     "false-data --bus 2": {"bus": 2},
+    "link-weight 1 2 --weight 2": {"link": [1, 2], "weight": 2},
+    "set-sending --threshold 0.001": {"threshold": 0.001},
+    "set-parameters level_rate_per_s=0.5 --bus 6": {"parameters": {"level_rate_per_s": 0.5}, "bus": 6},
     "agent-kill 3": {"bus": 3},
     "agent-restart 3": {"bus": 3},
 }
@@ -40,7 +43,7 @@ def command(line, folder):
 
 
 def endless(folder, mode):
-    path = scenario_file(folder, duration_s=float("inf"))
+    path = scenario_file(folder, duration_s=float("inf"), control={"law": "guarded"})
     return background("run", path, "--mode", mode, "--out", folder / "run", "--no-report")
 
 

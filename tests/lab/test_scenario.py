@@ -99,10 +99,10 @@ def test_the_manuals_example_runs(tmp_path):
 def test_the_manual_has_a_row_for_every_key():
     text = MANUAL.read_text()
     keys = [
-        key
+        field.alias or key
         for table in tables.Table.__subclasses__()
         if table.__module__ == tables.__name__
-        for key in table.model_fields
+        for key, field in table.model_fields.items()
     ]
     assert "duration_s" in keys
     assert [key for key in keys if f"| `{key}` |" not in text] == []

@@ -154,7 +154,7 @@ def test_arrays_that_claim_more_than_they_hold_take_no_memory():
 
 
 def test_whole_numbers_and_appended_fields_are_accepted():
-    assert repr(decode(msgpack.packb([1, "setpoint", 3, 0, 1, 50, "later"]))) == repr(Setpoint(3, 0.0, 1.0, 50.0))
+    assert repr(decode(msgpack.packb([1, "setpoint", 3, 0, 1, 50, None, "later"]))) == repr(Setpoint(3, 0.0, 1.0, 50.0))
 
 
 def test_settings_ignore_unknown_keys_but_need_their_own():

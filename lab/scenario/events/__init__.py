@@ -8,9 +8,11 @@ from .base import Event, Names
 from .false_data import FalseData
 from .inverters import Plug, SetNominal, Unplug
 from .lines import LineClose, LineOpen
-from .links import LinkDown, LinkImpair, LinkUp
+from .links import LinkDown, LinkImpair, LinkUp, LinkWeight
 from .loads import LoadStep
+from .parameters import SetParameters
 from .partitions import Heal, Partition
+from .sending import SetSending
 
 __all__ = ["EVENT_TYPES", "Event", "Names"]
 
@@ -24,6 +26,9 @@ EVENT_TYPES: dict[str, type[Event]] = {
     "link_down": LinkDown,
     "link_up": LinkUp,
     "link_impair": LinkImpair,
+    "link_weight": LinkWeight,
+    "set_sending": SetSending,
+    "set_parameters": SetParameters,
     "partition": Partition,
     "heal": Heal,
     "false_data": FalseData,

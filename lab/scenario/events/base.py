@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -18,6 +18,7 @@ class Names:
     case: Case | None
     inverters: frozenset[int]
     links: frozenset[frozenset[int]] | None
+    missing_directions: frozenset[BusPair] = frozenset()  # against the links that work one way
 
     def check_bus(self, bus: int) -> Iterator[str]:
         if self.case and bus not in self.case.node_of:
@@ -47,6 +48,10 @@ class Event(Table):
 
     def apply(self, state: State) -> None:
         raise NotImplementedError
+
+    def self_contained(self) -> Self:
+        """With what it needs from files read into it, to be sent to a plant. Raises InputError."""
+        return self
 
     def given(self) -> dict[str, Any]:
         """Those that differ from their defaults, apart from the time and the type."""

@@ -1,11 +1,19 @@
-"""Cutting, restoring and impairing links."""
+"""Cutting, restoring, weighting and impairing links."""
 
 from collections.abc import Iterator
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any, Self
 
 from ....plant.records import RefusedError
 from ....plant.state import Ends, State
-from ..tables import BusPair, Chance, Seconds
+from ....wire.messages import Playback
+from ..delays import playback, read_delays, series_problem, wave_problems
+from ..tables import BusPair, Chance, Positive, Seconds, Weight
 from .base import Event, Names
+
+_FAULTS = ("delay_s", "jitter_s", "loss", "burst_s", "duplicate", "delay_amplitude_s", "delay_period_s")
+_MOST_IN_FORCE = 200_000  # measured delays on all links together, so that the wiring fits in a message
 
 
 class LinkEvent(Event):
@@ -18,12 +26,15 @@ class LinkEvent(Event):
         yield from names.check_link(self.link)
         if self.one_way and not self.link:
             yield "one_way needs a link = [from, to]"
+        if self.one_way and self.link in names.missing_directions:
+            a, b = self.link
+            yield f"link {a}-{b} works only from {b} to {a}: write link = [{b}, {a}]"
 
     def directions(self, state: State) -> list[Ends]:
         if self.link is None:
             return list(state.links)
         a, b = self.link
-        return [(a, b)] if self.one_way else [(a, b), (b, a)]
+        return [ends for ends in ([(a, b)] if self.one_way else [(a, b), (b, a)]) if ends in state.links]
 
 
 class LinkDown(LinkEvent):
@@ -48,6 +59,16 @@ class LinkUp(LinkEvent):
             raise RefusedError(f"link {self.link[0]}-{self.link[1]} is already up")
 
 
+class LinkWeight(LinkEvent):
+    """Set the weight of one link, or of all."""
+
+    weight: Weight
+
+    def apply(self, state: State) -> None:
+        if not state.change_links(self.directions(state), weight=self.weight):
+            raise RefusedError("this weight is already in force")
+
+
 class LinkImpair(LinkEvent):
     """Degrade one link, or all. What is not given stays as it is; 0 clears."""
 
@@ -57,15 +78,51 @@ class LinkImpair(LinkEvent):
     loss: Chance | None = None
     burst_s: Seconds | None = None
     duplicate: Chance | None = None
+    delay_amplitude_s: Seconds | None = None
+    delay_period_s: Positive | None = None
+    delay_file: str | None = None
+    delay_series: tuple[tuple[float, float], ...] | None = None  # what such a file holds; an empty one stops playing
 
-    def _faults(self) -> dict[str, float]:
-        return {key: value for key, value in self.given().items() if key not in ("link", "one_way")}
+    def _faults(self) -> dict[str, Any]:
+        return self.model_dump(include=set(_FAULTS), exclude_none=True)
 
     def problems(self, names: Names) -> Iterator[str]:
         yield from super().problems(names)
-        if not self._faults():
-            yield "give at least one of delay_s, jitter_s, loss, burst_s and duplicate"
+        if not self._faults() and self.delay_file is None and self.delay_series is None:
+            yield "give at least one of delay_s, jitter_s, loss, burst_s, duplicate, delay_amplitude_s and delay_file"
+        if self.delay_file is not None and self.delay_series is not None:
+            yield "give either delay_file or delay_series"
+        if problem := series_problem(self.delay_series or ()):
+            yield f"delay_series: item {problem[0] + 1}: {problem[1]}"
+
+    def self_contained(self) -> Self:
+        if self.delay_file is None or self.delay_series is not None:
+            return self
+        return self.model_copy(update={"delay_file": None, "delay_series": read_delays(Path(self.delay_file))})
+
+    def given(self) -> dict[str, Any]:
+        """A series is too long for a line of the log, and is in scenario.toml."""
+        return super().given() | ({"delay_series": f"{len(self.delay_series)}-rows"} if self.delay_series else {})
 
     def apply(self, state: State) -> None:
-        if not state.change_links(self.directions(state), **self._faults()):
+        faults, directions = self._faults(), self.directions(state)
+        for link in (state.links[ends]._replace(**faults) for ends in directions):
+            for problem in wave_problems(link.delay_s, link.delay_amplitude_s, link.delay_period_s):
+                raise RefusedError(f"on link {link.source}-{link.target}, {problem}")
+        if self.delay_file is not None or self.delay_series is not None:
+            faults["playback"] = self._playback(state, directions)
+        if not state.change_links(directions, **faults):
             raise RefusedError("these values are already in force")
+
+    def _playback(self, state: State, directions: list[Ends]) -> Playback | None:
+        if self.delay_file is not None and self.delay_file not in state.spec.delay_files:
+            raise RefusedError("the plant opens no file on request: send its rows as delay_series, as `inject` does")
+        series = self.delay_series if self.delay_file is None else state.spec.delay_files[self.delay_file]
+        if not series:
+            return None
+        name = blake2b(repr(series).encode(), digest_size=8).hexdigest()
+        others = state.delay_series_on(state.links.keys() - set(directions))
+        if sum(map(len, (others | {name: series}).values())) > _MOST_IN_FORCE:
+            raise RefusedError(f"at most {_MOST_IN_FORCE} measured delays can be in force at once: keep fewer rows")
+        state.delay_series = others | {name: series}
+        return playback(name, series, state.tick)
