@@ -5,7 +5,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -15,11 +15,12 @@ services:
       args: {BASE_IMAGE: '${DROOPLESS_BASE_IMAGE:-python:3.11.13-slim-bookworm}', PIP_NO_INDEX: '${DROOPLESS_OFFLINE:-0}',
         PACKAGES: '${DROOPLESS_PACKAGES:-}'}
     entrypoint: [python, -m, droopless.lab.stacks.credentials, --logins, operator, plant, switchboard, agent-1, agent-2,
-      agent-3, agent-6, agent-8, --scrape, plant, switchboard, agent-1, agent-2, agent-3, agent-6, agent-8]
+      agent-3, agent-6, agent-8, --scrape, plant, switchboard, agent-1, agent-2, agent-3, agent-6, agent-8, --configure]
     network_mode: none
-    volumes: ['broker:/setup/broker', 'targets:/setup/targets', 'login-operator:/setup/logins/0', 'login-plant:/setup/logins/1',
-      'login-switchboard:/setup/logins/2', 'login-agent-1:/setup/logins/3', 'login-agent-2:/setup/logins/4', 'login-agent-3:/setup/logins/5',
-      'login-agent-6:/setup/logins/6', 'login-agent-8:/setup/logins/7']
+    volumes: ['broker:/setup/broker', 'targets:/setup/targets', 'prometheus-config:/setup/prometheus-config', 'grafana-datasources:/setup/grafana-datasources',
+      'grafana-providers:/setup/grafana-providers', 'grafana-dashboards:/setup/grafana-dashboards', 'login-operator:/setup/logins/0',
+      'login-plant:/setup/logins/1', 'login-switchboard:/setup/logins/2', 'login-agent-1:/setup/logins/3', 'login-agent-2:/setup/logins/4',
+      'login-agent-3:/setup/logins/5', 'login-agent-6:/setup/logins/6', 'login-agent-8:/setup/logins/7']
   mosquitto:
     image: ${MOSQUITTO_IMAGE:-eclipse-mosquitto:2.0.22}
     restart: unless-stopped
@@ -29,7 +30,7 @@ services:
       timeout: 5s
       start_period: 60s
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -44,7 +45,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -73,7 +74,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -95,7 +96,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -117,7 +118,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -139,7 +140,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -161,7 +162,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -183,7 +184,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -205,7 +206,7 @@ services:
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -224,7 +225,7 @@ services:
       timeout: 5s
       start_period: 60s
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
@@ -232,7 +233,7 @@ services:
       --storage.tsdb.retention.size=1GB]
     user: 65534:65534
     read_only: true
-    volumes: ['./deploy/prometheus:/etc/prometheus:ro,z', 'targets:/targets:ro', 'prometheus:/prometheus']
+    volumes: ['prometheus-config:/etc/prometheus:ro,nocopy', 'targets:/targets:ro', 'prometheus:/prometheus']
     depends_on:
       setup: {condition: service_completed_successfully}
   grafana:
@@ -245,22 +246,27 @@ services:
       timeout: 5s
       start_period: 60s
     cap_drop: [ALL]
-    security_opt: ['no-new-privileges:true']
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
     logging:
       driver: json-file
       options: {max-size: 5m, max-file: '2'}
     environment: {GF_AUTH_ANONYMOUS_ENABLED: 'true', GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer, GF_AUTH_BASIC_ENABLED: 'false',
       GF_AUTH_DISABLE_LOGIN_FORM: 'true', GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: 'true', GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/droopless.json,
       GF_ANALYTICS_REPORTING_ENABLED: 'false', GF_ANALYTICS_CHECK_FOR_UPDATES: 'false', GF_PLUGINS_PREINSTALL_DISABLED: 'true'}
-    volumes: ['./deploy/grafana/datasource.yml:/etc/grafana/provisioning/datasources/droopless.yml:ro,z', './deploy/grafana/provider.yml:/etc/grafana/provisioning/dashboards/droopless.yml:ro,z',
-      './deploy/grafana/dashboard.json:/etc/grafana/dashboards/droopless.json:ro,z']
+    volumes: ['grafana-datasources:/etc/grafana/provisioning/datasources:ro,nocopy', 'grafana-providers:/etc/grafana/provisioning/dashboards:ro,nocopy',
+      'grafana-dashboards:/etc/grafana/dashboards:ro,nocopy']
     depends_on:
+      setup: {condition: service_completed_successfully}
       prometheus: {condition: service_started}
 volumes:
   results: {}
   prometheus: {}
   broker: {}
   targets: {}
+  prometheus-config: {}
+  grafana-datasources: {}
+  grafana-providers: {}
+  grafana-dashboards: {}
   login-operator: {}
   login-plant: {}
   login-switchboard: {}

@@ -30,12 +30,15 @@ def kubernetes(
     folder: Folder, scenario: ScenarioArgument = "endless", image: Image = None, overwrite: Overwrite = False
 ) -> None:
     """Write Kubernetes manifests, with Prometheus and Grafana."""
+    from ..stacks.kubernetes import PACK_RESULTS
     from ..stacks.plan import default_image
 
     _write(scenario, "kubernetes", folder, image, overwrite)
     out.print(f"  docker build -f deploy/Dockerfile -t {image or default_image()} .")
     out.print(f"  docker push {image}" if image else "  (load it into the cluster, or name a registry with --image)")
     out.print("  kubectl apply --server-side -f manifests")
+    out.print("and to fetch the results")
+    out.print(f"  mkdir -p runs && kubectl exec deployment/operator -- {PACK_RESULTS} | tar -C runs -xf -")
     out.print("manifests/secrets.yaml holds the broker's passwords: keep it private.")
 
 

@@ -13,7 +13,7 @@ Service = dict[str, Any]
 
 _CONFINED = {
     "cap_drop": ["ALL"],
-    "security_opt": ["no-new-privileges:true"],
+    "security_opt": ["no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}"],  # which the snap's Docker cannot do
     "logging": {"driver": "json-file", "options": {"max-size": "5m", "max-file": "2"}},
 }
 _AFTER_SETUP = {"setup": {"condition": "service_completed_successfully"}}
@@ -31,7 +31,14 @@ def compose_files(plan: StackPlan, image: str) -> dict[str, bytes]:
         "prometheus": _prometheus(),
         "grafana": _grafana(),
     }
-    volumes = ["results", "prometheus", "broker", "targets", *(f"login-{name}" for name in plan.logins)]
+    volumes = [
+        "results",
+        "prometheus",
+        "broker",
+        "targets",
+        *p.CONFIG_VOLUMES,
+        *(f"login-{name}" for name in plan.logins),
+    ]
     stack = {"services": services, "volumes": {name: {} for name in volumes}}
     files = {f"scenario/{name}": data for name, data in plan.scenario_files.items()}
     comment = "Written by `droopless deploy compose`. Start it with `docker compose up`."
@@ -46,11 +53,12 @@ def _setup(plan: StackPlan) -> Service:
     }
     program = ["python", "-m", "droopless.lab.stacks.credentials"]
     logins = [f"login-{name}:/setup/logins/{slot}" for slot, name in enumerate(plan.logins)]
+    configs = [f"{name}:/setup/{name}" for name in p.CONFIG_VOLUMES]
     return {
         "build": {"context": ".", "dockerfile": "deploy/Dockerfile", "args": arguments},
-        "entrypoint": [*program, "--logins", *plan.logins, "--scrape", *plan.names],
+        "entrypoint": [*program, "--logins", *plan.logins, "--scrape", *plan.names, "--configure"],
         "network_mode": "none",
-        "volumes": ["broker:/setup/broker", "targets:/setup/targets", *logins],
+        "volumes": ["broker:/setup/broker", "targets:/setup/targets", *configs, *logins],
     }
 
 
@@ -66,7 +74,7 @@ def _process(plan: StackPlan, process: Process) -> Service:
     if process.reads_scenario:
         service["volumes"].append(f"./scenario:{plan.scenario_folder}:ro,z")
     if process.name == PLANT:
-        service["volumes"].append("results:/results")
+        service["volumes"].append(f"results:{p.RESULTS_FOLDER}")
         service["stop_grace_period"] = f"{p.PLANT_GRACE_S}s"
         service["depends_on"] |= _after(*plan.names[1:])  # so it stops first, and records no loss of its agents
     return service
@@ -93,7 +101,7 @@ def _prometheus() -> Service:
         "entrypoint": p.PROMETHEUS_COMMAND,
         "user": f"{p.PROMETHEUS_ID}:{p.PROMETHEUS_ID}",
         "read_only": True,
-        "volumes": ["./deploy/prometheus:/etc/prometheus:ro,z", "targets:/targets:ro", "prometheus:/prometheus"],
+        "volumes": [*_config("prometheus"), "targets:/targets:ro", "prometheus:/prometheus"],
         "depends_on": _AFTER_SETUP,
     }
 
@@ -102,9 +110,17 @@ def _grafana() -> Service:
     answers = ["wget", "-q", "-O", "/dev/null", f"http://127.0.0.1:{p.GRAFANA_PORT}/api/health"]
     return _server("GRAFANA", p.GRAFANA_IMAGE, p.GRAFANA_PORT, answers) | {
         "environment": p.GRAFANA_ENVIRONMENT,
-        "volumes": [f"./deploy/grafana/{name}:{path}:ro,z" for name, path in p.GRAFANA_FILES.items()],
-        "depends_on": _after("prometheus"),
+        "volumes": _config("grafana"),
+        "depends_on": _AFTER_SETUP | _after("prometheus"),
     }
+
+
+def _config(server: str) -> list[str]:
+    """Volumes, since under a strict umask a server's user could not read the files of the host.
+
+    Without `nocopy`, Docker would fill an empty one from the server's image, and `setup` could not write to it.
+    """
+    return [f"{name}:{folder}:ro,nocopy" for name, folder in p.CONFIG_VOLUMES.items() if name.startswith(server)]
 
 
 def _server(variable: str, image: str, port: int | None, check: list[str]) -> Service:

@@ -25,7 +25,7 @@ def package_files(package: str) -> dict[str, bytes]:
 def context_files() -> dict[str, bytes]:
     files = {path: data for path, data in package_files("deploy").items() if not path.endswith((".py", ".typed"))}
     name, wheel = _wheel()
-    return files | {f"wheels/{name}": wheel, ".dockerignore": b"*\n!wheels\n"}
+    return files | {f"wheels/{name}": wheel, ".dockerignore": b"*\n!deploy\n!wheels\n"}
 
 
 def _wheel() -> tuple[str, bytes]:

@@ -15,6 +15,8 @@ from .plan import Process, StackPlan
 
 SECRETS_FILE = "manifests/secrets.yaml"
 MOST_FILE_BYTES = 1_000_000  # a ConfigMap holds 1 MiB
+# Run in the operator's pod, this writes every run to its output as a tar archive.
+PACK_RESULTS = f"tar -C {p.RESULTS_FOLDER} --exclude=lost+found -cf - ."
 
 Manifest = dict[str, Any]
 
@@ -25,6 +27,11 @@ class _Mount:
     path: str
     source: Manifest
     file: str | None = None
+    read_only: bool = False
+
+    def in_container(self) -> Manifest:
+        options = {"subPath": self.file, "readOnly": self.read_only}
+        return {"name": self.name, "mountPath": self.path, **{key: value for key, value in options.items() if value}}
 
 
 def kubernetes_files(plan: StackPlan, image: str) -> dict[str, bytes]:
@@ -35,10 +42,7 @@ def kubernetes_files(plan: StackPlan, image: str) -> dict[str, bytes]:
     manifests = [*_scenario(plan), *_mosquitto(), *_prometheus(plan), *_grafana(), _claim("results", "5Gi")]
     for process in plan.processes:
         manifests += _process(plan, process, image)
-    # It only waits for `kubectl exec`, so that no other pod holds the operator's login.
-    idle = "import signal, sys; signal.signal(signal.SIGTERM, lambda *_: sys.exit()); signal.pause()"
-    operator = {"image": image, "command": ["python", "-c", idle], "env": _env(p.login_environment(OPERATOR))}
-    manifests.append(_workload(OPERATOR, operator, [_login(OPERATOR)]))
+    manifests.append(_operator(image))
     # New passwords must reach every pod, and a changed template is what replaces one. The hashes are salted.
     edition = hashlib.sha256(broker["passwords"].encode()).hexdigest()[:12]
     for each in manifests:
@@ -70,7 +74,7 @@ def _process(plan: StackPlan, process: Process, image: str) -> Iterator[Manifest
         ]
         mounts.append(_Mount("scenario", plan.scenario_folder, {"projected": {"sources": sources}}))
     if is_plant:
-        mounts.append(_Mount("results", "/results", {"persistentVolumeClaim": {"claimName": "results"}}))
+        mounts.append(_results(read_only=False))
     container = {
         "image": image,
         "args": [each.replace("$", "$$") for each in process.arguments],
@@ -82,6 +86,9 @@ def _process(plan: StackPlan, process: Process, image: str) -> Iterator[Manifest
     template = workload["spec"]["template"]
     if is_plant:
         template["spec"]["terminationGracePeriodSeconds"] = p.PLANT_GRACE_S
+        template["spec"]["affinity"] = {
+            "podAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [_node_of(OPERATOR)]}
+        }
     if not plan.endless:  # a Deployment would repeat the run for ever
         template["spec"]["restartPolicy"] = "Never" if is_plant else "OnFailure"
         workload = _object(
@@ -90,6 +97,27 @@ def _process(plan: StackPlan, process: Process, image: str) -> Iterator[Manifest
     yield workload
     # Headless, so that a fleet takes no cluster addresses, and scraped even while it has no broker.
     yield _service(name, p.METRICS_PORT, clusterIP="None", publishNotReadyAddresses=True)
+
+
+def _operator(image: str) -> Manifest:
+    """It only waits for `kubectl exec`. So no other pod holds its login, and results outlast the plant's pod."""
+    idle = "import signal, sys; signal.signal(signal.SIGTERM, lambda *_: sys.exit()); signal.pause()"
+    container = {"image": image, "command": ["python", "-c", idle], "env": _env(p.login_environment(OPERATOR))}
+    workload = _workload(OPERATOR, container, [_login(OPERATOR), _results(read_only=True)])
+    beside_plant = {"weight": 100, "podAffinityTerm": _node_of(PLANT)}  # should it be replaced during a run
+    workload["spec"]["template"]["spec"]["affinity"] = {
+        "podAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": [beside_plant]}
+    }
+    return workload
+
+
+def _results(*, read_only: bool) -> _Mount:
+    """Only one node at a time can mount it, so the pods that do must stand together."""
+    return _Mount("results", p.RESULTS_FOLDER, {"persistentVolumeClaim": {"claimName": "results"}}, read_only=read_only)
+
+
+def _node_of(name: str) -> Manifest:
+    return {"labelSelector": {"matchLabels": _labels(name)}, "topologyKey": "kubernetes.io/hostname"}
 
 
 def _mosquitto() -> Iterator[Manifest]:
@@ -137,7 +165,7 @@ def _grafana() -> Iterator[Manifest]:
 
 def _workload(name: str, container: Manifest, mounts: Sequence[_Mount], user: int = p.USER_ID) -> Manifest:
     confined = {"allowPrivilegeEscalation": False, "readOnlyRootFilesystem": True, "capabilities": {"drop": ["ALL"]}}
-    mounted = [{"name": x.name, "mountPath": x.path, **({"subPath": x.file} if x.file else {})} for x in mounts]
+    mounted = [each.in_container() for each in mounts]
     identity = {"runAsNonRoot": True, "runAsUser": user, "runAsGroup": user, "fsGroup": user}
     pod = {
         "automountServiceAccountToken": False,

@@ -24,6 +24,7 @@ USER_ID, PROMETHEUS_ID, GRAFANA_ID = 10001, 65534, 472
 BROKER_PORT, METRICS_PORT, PROMETHEUS_PORT, GRAFANA_PORT = 1883, 8000, 9090, 3000
 BROKER_URL = f"mqtt://mosquitto:{BROKER_PORT}"
 LOGIN_FOLDER, BROKER_FOLDER = "/run/login", "/run/broker"
+RESULTS_FOLDER = "/results"
 PLANT_GRACE_S = 60  # to write its report
 KEPT_RUNS = 5
 
@@ -45,6 +46,13 @@ GRAFANA_FILES = {
     "datasource.yml": "/etc/grafana/provisioning/datasources/droopless.yml",
     "provider.yml": "/etc/grafana/provisioning/dashboards/droopless.yml",
     "dashboard.json": "/etc/grafana/dashboards/droopless.json",
+}
+# Under Compose, each volume that `setup` fills with files from deploy/, and the folder that it is mounted on.
+CONFIG_VOLUMES = {
+    "prometheus-config": "/etc/prometheus",
+    "grafana-datasources": "/etc/grafana/provisioning/datasources",
+    "grafana-providers": "/etc/grafana/provisioning/dashboards",
+    "grafana-dashboards": "/etc/grafana/dashboards",
 }
 GRAFANA_ENVIRONMENT = {  # anyone who reaches the port may look, and there is no account to break into
     "GF_AUTH_ANONYMOUS_ENABLED": "true",
@@ -95,7 +103,7 @@ def plan_stack(scenario: Scenario) -> StackPlan:
     common = f"--broker={BROKER_URL}", f"--name={RUN}", f"--metrics=0.0.0.0:{METRICS_PORT}"
     source = f"{folder}/scenario.toml" if files else scenario.name
     keep = [f"--keep={KEPT_RUNS}"] if endless else []
-    processes = [Process(PLANT, (PLANT, source, "--runs=/results", *keep, *common), bool(files))]
+    processes = [Process(PLANT, (PLANT, source, f"--runs={RESULTS_FOLDER}", *keep, *common), bool(files))]
     for name in member_settings(document, lockstep=False):
         if name not in buses:
             processes.append(Process(name, (name, *common), False))
@@ -124,6 +132,11 @@ def login_environment(name: str) -> dict[str, str]:
 class _Dumper(yaml.SafeDumper):
     def ignore_aliases(self, data: Any) -> bool:
         return True
+
+
+# PyYAML quotes only the text that it would misread itself. Kubernetes also takes y for a boolean, and 1e3 for a number.
+_AMBIGUOUS = re.compile(r"([-+]?\.?[\d_][\da-fox_.+-]*|[-+]?\.(inf|nan)|y|n)$", re.IGNORECASE)
+_Dumper.add_implicit_resolver("!ambiguous", _AMBIGUOUS, None)  # type: ignore[no-untyped-call]
 
 
 def yaml_bytes(comment: str, *documents: Any) -> bytes:

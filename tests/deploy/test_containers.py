@@ -10,8 +10,10 @@ import tomllib
 import pytest
 
 from droopless.lab.stacks.deploy import deploy
+from droopless.lab.stacks.kubernetes import PACK_RESULTS
+from droopless.lab.stacks.plan import GRAFANA_FILES, GRAFANA_ID
 from support import wait_until
-from support.containers import ROOT, Project, output, private_engine
+from support.containers import BASE, ROOT, Project, output, private_engine
 from support.runs import COMMAND, event, read_events, read_summary, scenario_file
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("containers")]
@@ -73,6 +75,27 @@ def check_confinement(stack):
     assert len(passwords) == len(PROCESSES) and min(map(len, passwords)) >= 32
 
 
+def may_gain_privileges(stack, service):
+    status = stack.engine.docker("exec", stack.containers()[service]["Id"], "cat", "/proc/1/status")
+    return "NoNewPrivs:\t0" in status
+
+
+def check_grafana_can_read_its_files(stack):
+    (stack.folder / ".env").write_text(f"GRAFANA_IMAGE={BASE}\n")
+    as_grafana = "run", "--rm", "-T", "--no-deps", f"--user={GRAFANA_ID}", "grafana"
+    originals = "".join((stack.folder / "deploy/grafana" / name).read_text() for name in GRAFANA_FILES)
+    assert stack.compose(*as_grafana, "cat", *GRAFANA_FILES.values()) == originals
+
+
+def fetch_as_on_kubernetes(engine, project, folder):
+    """With the operator's confinement, once the plant has exited."""
+    confined = f"--rm --read-only --cap-drop=ALL --network=none -v {project}_results:/results:ro --entrypoint="
+    folder.mkdir()
+    fetch = f"docker run {confined} droopless:{project} {PACK_RESULTS} | tar -C . -xf -"
+    output("bash", "-o", "pipefail", "-c", fetch, cwd=folder, env=engine.environment)
+    return sorted(folder.iterdir())
+
+
 def check_dashboard(stack):
     dashboard = json.loads((ROOT / "deploy/grafana/dashboard.json").read_text())
     queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
@@ -89,9 +112,14 @@ def test_fresh_clone_runs_and_restores_sharing_after_a_link_drop_and_a_killed_co
     clone = tmp_path / "clone"
     shutil.copytree(ROOT, clone, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache", "__pycache__", "runs"))
     shutil.copytree(wheels, clone / "wheels", dirs_exist_ok=True)
+    with open(clone / "deploy/prometheus/alerts.yml", "a") as alerts:
+        alerts.write("      - {alert: AddedByTheUser, expr: vector(1)}\n")
+    output("chmod", "-R", "g-w,o-rwx", clone)  # as umask 027 leaves it
     with Project(engine, clone).running() as stack:
         soon(lambda: stack.values("up", "instance") == dict.fromkeys(PROCESSES, 1))
         check_confinement(stack)
+        assert not may_gain_privileges(stack, "plant") and not may_gain_privileges(stack, "prometheus")
+        soon(lambda: stack.query('ALERTS{alertname="AddedByTheUser"}'))
         soon(lambda: stack.query("droopless_run_time_seconds > 11") and shares_hold(stack, BUSES))
         before = stack.values("droopless_inverter_active_power_watts", "bus")
         containers = stack.containers()
@@ -107,10 +135,12 @@ def test_fresh_clone_runs_and_restores_sharing_after_a_link_drop_and_a_killed_co
         assert stack.query('{__name__=~"droopless_agent_.*", instance="agent-1"}') == []
         soon(lambda: stack.values('ALERTS{alertname="AgentDown", alertstate="firing"}', "bus") == {"1": 1})
 
+        assert "took effect" in stack.compose("run", "--rm", "-T", "inject", "link-up", "1", "2")
         stack.compose("start", "agent-1")
         soon(lambda: shares_hold(stack, BUSES))
         soon(lambda: stack.values("up", "instance") == dict.fromkeys(PROCESSES, 1))
         check_dashboard(stack)
+        check_grafana_can_read_its_files(stack)
         watched = [containers[name]["Id"] for name in (*PROCESSES, "mosquitto", "prometheus")]
         soon(lambda: set(engine.docker("inspect", "-f", "{{.State.Health.Status}}", *watched).split()) == {"healthy"})
 
@@ -132,7 +162,9 @@ def test_written_stack_runs_a_users_law_to_its_end_with_an_agent_from_outside(en
     path.write_text(path.read_text().replace("bus = 8\n", "bus = 8\nexternal = true\n"))
     folder = deploy(path, "compose", tmp_path / "written")
     shutil.copytree(wheels, folder / "wheels", dirs_exist_ok=True)
+    (folder / ".env").write_text("DROOPLESS_NO_NEW_PRIVILEGES=false\n")
     with Project(engine, folder).running() as stack:
+        assert may_gain_privileges(stack, "plant") and may_gain_privileges(stack, "mosquitto")
         assert "agent-8" not in stack.containers()
         password = stack.compose("run", "--rm", "-T", "setup", "--show", "agent-8").strip()
         login = {"DROOPLESS_USERNAME": "agent-8", "DROOPLESS_PASSWORD": password, "PATH": "/usr/bin:/bin"}
@@ -142,7 +174,7 @@ def test_written_stack_runs_a_users_law_to_its_end_with_an_agent_from_outside(en
         containers = stack.containers()
         assert {each["State"]["ExitCode"] for each in containers.values()} == {0}
         assert {name for name, each in containers.items() if each["RestartCount"]} == {"agent-2"}
-        [run] = stack.results(tmp_path / "results")
+        [run] = fetch_as_on_kubernetes(engine, folder.name, tmp_path / "results")
     assert run.name.startswith("my-feeder-1-")
     assert read_summary(run)["status"] == "completed"
     assert "agent_resumed" in {each["type"] for each in read_events(run)}

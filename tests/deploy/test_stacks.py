@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from base64 import b64decode
 
 import kubernetes_validate
@@ -13,8 +14,9 @@ from droopless.lab.folder.files import Appender
 from droopless.lab.gains.loading import load_scenario
 from droopless.lab.runner.retention import keep_newest
 from droopless.lab.stacks import plan
-from droopless.lab.stacks.credentials import set_up
+from droopless.lab.stacks.credentials import configure_monitoring, set_up
 from droopless.lab.stacks.deploy import deploy
+from droopless.lab.stacks.kubernetes import PACK_RESULTS
 from support.containers import ROOT
 from support.runs import droopless, scenario_file
 
@@ -35,8 +37,7 @@ def test_top_level_compose_file_is_what_the_command_writes(tmp_path):
     assert f"BASE_IMAGE={plan.BASE_IMAGE}\n" in (ROOT / "deploy/Dockerfile").read_text()
     for service in services(tmp_path).values():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
-        for source in (each.partition(":")[0] for each in service["volumes"] if each.startswith(".")):
-            assert (ROOT / source).exists() and (tmp_path / source).exists()
+        assert not any(each.startswith(".") for each in service["volumes"])  # which a strict umask would hide
 
 
 def test_changed_builtin_is_shipped_and_is_readable_under_any_umask(tmp_path):
@@ -75,6 +76,29 @@ def test_manifests_are_valid_and_every_reference_resolves(tmp_path, duration_s):
     assert set(found["ConfigMap", "grafana"]["data"]) == set(plan.GRAFANA_FILES)
     assert found["Secret", "login-plant"]["stringData"]["password"] not in (folder / "manifests/stack.yaml").read_text()
     assert (folder / "manifests/secrets.yaml").stat().st_mode & 0o077 == 0
+
+
+def test_results_are_in_a_pod_that_outlasts_the_plant_and_stands_on_its_node(tmp_path):
+    done = droopless("deploy", "kubernetes", scenario_file(tmp_path), "--out", tmp_path / "out")
+    found = manifests(tmp_path / "out")
+    plant, operator = (found[key]["spec"]["template"] for key in [("Job", "plant"), ("Deployment", "operator")])
+    claim = {"name": "results", "persistentVolumeClaim": {"claimName": "results"}}
+    assert claim in plant["spec"]["volumes"] and claim in operator["spec"]["volumes"]
+    mounts = operator["spec"]["containers"][0]["volumeMounts"]
+    assert {"name": "results", "mountPath": "/results", "readOnly": True} in mounts
+    [rule] = plant["spec"]["affinity"]["podAffinity"]["requiredDuringSchedulingIgnoredDuringExecution"]
+    assert rule["labelSelector"]["matchLabels"] == operator["metadata"]["labels"]
+    [fetch] = (line.strip() for line in done.stdout.splitlines() if PACK_RESULTS in line)
+    assert fetch in (ROOT / "docs/containers.md").read_text()
+
+
+@pytest.mark.parametrize("name", ["y", "N", "1e3", "1E-3", "0o17", "089", "123456e78901", "+.5e3", "-.INF", "1_0e1"])
+def test_name_that_another_parser_would_not_take_for_text_is_quoted(tmp_path, monkeypatch, name):
+    save_with(monkeypatch, name, b"")
+    text = (deploy(scenario_file(tmp_path), "kubernetes", tmp_path / "out") / "manifests/stack.yaml").read_text()
+    styles = [token.style for token in yaml.scan(text) if getattr(token, "value", None) == name]
+    assert styles and set(styles) == {"'"}
+    assert re.search(r"port: 1883\b", text) and "readOnlyRootFilesystem: true" in text
 
 
 def save_with(monkeypatch, name, data):
@@ -122,6 +146,14 @@ def test_passwords_are_made_once_and_the_broker_gets_only_hashes(tmp_path):
     first = set_up(tmp_path, ["plant", "agent-1"], ["plant"])
     assert first == set_up(tmp_path, ["plant", "agent-1"], ["plant"]) and len(set(first.values())) == 2
     assert not any(each in path.read_text() for path in (tmp_path / "broker").iterdir() for each in first.values())
+
+
+def test_file_that_was_taken_out_of_the_image_leaves_its_volume(tmp_path):
+    for name in plan.CONFIG_VOLUMES:
+        (tmp_path / name).mkdir()
+    (tmp_path / "prometheus-config/old-rules.yml").touch()
+    configure_monitoring(tmp_path, ROOT / "deploy")
+    assert {path.name for path in (tmp_path / "prometheus-config").iterdir()} == {"alerts.yml", "prometheus.yml"}
 
 
 def test_only_the_oldest_marked_runs_that_have_ended_are_deleted(tmp_path):
