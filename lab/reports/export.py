@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from ...wire.remedies import explain
 from ..errors import InputError, suggest
 from ..folder.reader import Folder
 from .chart import Chart
@@ -63,7 +64,7 @@ def export_figures(runs: Folder | Sequence[Folder], out: Folder, format: Format 
                 Path(out).mkdir(parents=True, exist_ok=True)
                 figure.savefig(paths[-1], dpi=300)
             except OSError as error:
-                raise InputError(f"{paths[-1]}: cannot write it ({error.strerror}): choose another folder") from None
+                raise InputError(f"{paths[-1]}: cannot write it {explain(error, 'choose another folder')}") from None
     return paths
 
 

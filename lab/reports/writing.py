@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...grid.case import Case
+from ...wire.remedies import explain
+from ...wire.text import legible
 from ..errors import InputError
 from ..folder.names import REPORT, SCENARIO
 from ..folder.reader import Folder, Record, read_record
@@ -60,7 +62,7 @@ def labels(records: Sequence[Record]) -> list[str]:
     """The shortest ends of the folders' paths that tell them apart."""
     paths = [Path(os.path.abspath(record.folder)) for record in records]
     for depth in range(1, max(len(path.parts) for path in paths) + 1):
-        names = [str(Path(*path.parts[-depth:])) for path in paths]
+        names = [legible(str(Path(*path.parts[-depth:]))) for path in paths]
         if len(set(names)) == len(set(paths)):
             break
     return names
@@ -70,14 +72,12 @@ def _write(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(text.encode(errors="replace"))  # a folder's name need not be UTF-8
+        draft.write_bytes(legible(text).encode())  # a folder's name need not be UTF-8
         draft.replace(path)
     except OSError as error:
         with contextlib.suppress(OSError):
             draft.unlink()
-        raise InputError(
-            f"{path}: cannot write it ({error.strerror}): free some space, or choose another --out"
-        ) from None
+        raise InputError(f"{path}: cannot write it {explain(error, 'choose another --out')}") from None
 
 
 def _figures(plots: Plots, *names: str) -> list[Figure]:

@@ -71,7 +71,7 @@ def test_other_commands_take_a_name_that_is_not_utf_8(tmp_path):
     assert r"caf\xe9.toml can be run" in shown("check", scenario, cwd=tmp_path)
     assert r"caf\xe9-2.toml: no such" in shown("check", f"{CAFE}-2.toml", cwd=tmp_path, status=2)
     shown("run", scenario, "--mode=offline", "--no-report", "--out", CAFE, cwd=tmp_path)
-    assert "figures are in" in shown("report", CAFE, "--figures=figures", "--format=svg", cwd=tmp_path)
+    assert "figures are in" in shown("report", CAFE, CAFE, "--figures=figures", "--format=svg", cwd=tmp_path)
     shown("sweep", scenario, "--workers=1", "--out", f"{CAFE}-sweep", cwd=tmp_path)
     assert r"Sweep of caf\xe9" in (tmp_path / f"{CAFE}-sweep/report.html").read_text(encoding="utf-8")
     shown("deploy", "kubernetes", scenario, "--out", f"{CAFE}-stack", cwd=tmp_path)
