@@ -1,6 +1,7 @@
 """Reading users' files: within limits, and in whatever encoding their editor or spreadsheet chose."""
 
 import codecs
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +26,8 @@ class Decoded(NamedTuple):
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         with open(path, "rb") as file:
-            data = file.read(limit + 1)
+            # Asking for the limit would set aside that much memory. A pipe has no size.
+            data = file.read(min(os.fstat(file.fileno()).st_size or limit, limit) + 1)
     except (OSError, ValueError) as error:
         raise CaseError(f"{path}: cannot read it ({getattr(error, 'strerror', error)}): check the path") from None
     if len(data) > limit:

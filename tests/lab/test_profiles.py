@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from droopless.grid.numerals import number
 from droopless.lab import InputError, load_run, load_scenario, run
 from droopless.lab.scenario.profiles.keys import ProfileFile
-from droopless.lab.scenario.profiles.numbers import number
 from droopless.lab.scenario.profiles.table import read_profile
 from support.runs import event, read_trace, scenario_file
 
@@ -70,12 +70,13 @@ def test_a_spreadsheets_file_reads_like_a_clean_one(tmp_path, form):
         ("t_s;p_kw_1\n0;1,234\n", r"line 2: 1,234 may be 1234 or 1.234: set decimal"),
         ("t_s;p_kw_1\n0;1,5\n1;2.5\n", r"line 3: p_kw_1: '2.5' is not a number"),
         (stamped("01/02/2024", "02/02/2024", "03/02/2024"), r"line 3: .* set date_order"),
-        (stamped(45292.0, 45292.5, 45293.0), r"line 2: .* count of days, format .* t_s, t_min or t_h"),
+        (stamped(45292.0, 45292.5, 45293.0), r"line 2: .* plain number: set time_unit"),
         (stamped("23:59", "0:00", "0:01"), r"line 3: .* not later .* past midnight"),
         (CLEAN.replace("12000.5", ""), r"line 3: p_kw_10: it is empty"),
         (CLEAN.replace("12000.5", "#N/A"), r"line 3: p_kw_10: '#N/A' is not a number"),
         (CLEAN.replace("12000.5", "12000,5"), r"line 3: .* under no column title.*semicolons"),
-        (CLEAN + "Total,1,2,3\n", r"line 5: t_s: 'Total'"),
+        (CLEAN.replace("\n60,", "\nsixty,"), r"line 3: it has numbers but no time"),
+        (CLEAN.replace("\n120,", "\nl20,"), r"line 4: 'l20' is not a number"),
         (CLEAN.replace("pv_kw_14", "wind_14"), r"line 1: unknown column wind_14"),
         (CLEAN.replace("pv_kw_14", "P_KW_10"), r"two columns p_kw_10"),
         ("0,1\n1,2\n", "no header"),

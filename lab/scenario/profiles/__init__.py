@@ -1,1 +1,1 @@
-"""Load and PV profiles from CSV files, as spreadsheets save them."""
+"""Load and PV profiles from CSV files and workbooks, as services, meters and spreadsheets write them."""

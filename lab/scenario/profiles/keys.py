@@ -1,15 +1,44 @@
 """The keys of a scenario's [[profile]] table."""
 
-from typing import Annotated, Literal
+import datetime
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer
 
-from ..tables import Table
+from ..tables import Number, Positive, Table
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+def _listed(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
+
+
+def _as_text(value: Any) -> Any:
+    """TOML has dates and times of its own, which a sweep's JSON could not hold."""
+    return str(value) if isinstance(value, datetime.date | datetime.time) or type(value) in (int, float) else value
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
 
 
 class ProfileFile(Table):
     file: str
     speed: Annotated[float, Field(ge=1e-6, le=1e9)] = 1.0
+    from_: Annotated[str | None, BeforeValidator(_as_text), Field(alias="from")] = None
+    time: Texts | None = None
+    time_zone: str | None = None
+    time_unit: Literal["ms", "s", "min", "h", "d"] | None = None
+    period_s: Positive | None = None
+    date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    ignore: tuple[str, ...] = ()
+    gaps: Literal["error", "interpolate"] | None = None
+    energy: Literal["interval", "cumulative"] | None = None
+    ignore: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    columns: dict[str, Texts] = Field(default_factory=dict)
+    multiply: dict[str, Number] = Field(default_factory=dict)
+    where: dict[str, Texts] = Field(default_factory=dict)
+
+    @model_serializer(mode="wrap")
+    def _as_in_a_file(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key.removesuffix("_"): value for key, value in dump(self).items()}

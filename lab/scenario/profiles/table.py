@@ -1,22 +1,30 @@
 """One profile file as times and values."""
 
-import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ....grid.arrays import Floats
 from ....grid.errors import CaseError
-from ....grid.text import decode, read_bytes
+from ....grid.numerals import Mark, StoredNumber, decimal_mark
+from ....grid.sheets import BLANKS, split_reference
 from ...errors import InputError
-from .clock import check_rising, elapsed_s
+from .advice import advice
+from .body import Body
+from .clock import read_timeline
+from .days_across import unfold
+from .header import Header, find_header
 from .keys import ProfileFile
-from .numbers import Mark, decimal_mark, number
-from .sheet import CLOCK_NAMES, TIME_UNITS_S, Sheet, plain_name, read_sheet
-
-_COLUMN = re.compile(r"(p_kw|p_mw|q_kvar|q_mvar|pv_kw|pv_mw|scale)_?(?:bus_?)?(\d{1,12})|scale", re.ASCII)
-_LARGEST = 1e12
+from .remarks import code_warnings, jump_warnings, reading_warnings, skipped_notes
+from .selection import Selection, UnmappedError, factors, select_columns
+from .source import Block, Source, open_source
+from .stamps import RowError, Stamps
+from .times import STAMP_ROLES, Times, read_time_cells, time_roles
+from .values import LARGEST, mean_power, read_numbers, without_percent
+from .zones import find_zone
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,67 +38,160 @@ class Series:
 class ProfileTable:
     time_s: Floats  # of the run
     series: list[Series]
-    titles: int
+    notes: list[str]
+    warnings: list[str]
 
 
-def read_profile(path: Path, options: ProfileFile) -> ProfileTable:
-    """Raises InputError, naming the file."""
+def read_profile(reference: Path, options: ProfileFile, example_bus: int = 2) -> ProfileTable:
+    """Raises InputError, naming the file. `reference` may end in a sheet's name, as in load.xlsx:June."""
+    file, sheet = split_reference(str(reference))
+    source = open_source(Path(file), sheet)
     try:
-        data = read_bytes(path)
-    except CaseError as error:
-        raise InputError(str(error)) from None
-    try:
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError("it is a workbook, not text: save it as CSV")
-        return _table(read_sheet(decode(data).text), options)
+        if options.time_zone is not None:
+            find_zone(options.time_zone)
+        source, header = unfold(source) or (source, find_header(source, options))
+        return _Reader(source, header, _selection(source, header, options, example_bus), options).table()
     except (InputError, CaseError) as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(f"{reference.name}: {error}") from None
 
 
-def _table(sheet: Sheet, options: ProfileFile) -> ProfileTable:
-    columns: dict[str, list[str]] = {}
-    ignored = set(map(plain_name, options.ignore))
-    for name, cells in zip(sheet.names, sheet.columns, strict=True):
-        if name in columns:
-            raise InputError(f"line {sheet.header_line}: there are two columns {name}: remove one")
-        if name not in ignored:
-            columns[name] = cells
-    times = [name for name in columns if name in TIME_UNITS_S or name in CLOCK_NAMES]
-    if unknown := [name for name in columns if name not in times and not _COLUMN.fullmatch(name)]:
-        raise InputError(
-            f"line {sheet.header_line}: unknown column {', '.join(unknown[:5])}: title it p_kw_<bus>, q_kvar_<bus>, "
-            "pv_kw_<bus> (or in MW), scale_<bus> or scale; or list it under ignore in the [[profile]]"
+def _selection(source: Source, header: Header, options: ProfileFile, example_bus: int) -> Selection:
+    place = f"{source.place} {header.line}" if header.line else "no header was found"
+    try:
+        return select_columns(header, options)
+    except UnmappedError as error:
+        what = f"{place}: {error}" if header.line else place
+        raise InputError(f"{what}. {advice(header, source.surroundings(), options, example_bus)}") from None
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+class _Reader:
+    """Keeps numbers and the line of each row. A message that shows a cell reads the file again for it."""
+
+    def __init__(self, source: Source, header: Header, selection: Selection, options: ProfileFile) -> None:
+        self._source, self._header, self._selection, self._options = source, header, selection, options
+        self._body = Body(source, header, selection)
+        first = next(self._body.blocks())
+        self._time_titles = [header.label(column) for column in selection.time]
+        cells = [first.column(column)[0].strip(BLANKS) for column in selection.time]
+        self._roles = dict(zip(selection.time, time_roles(self._time_titles, cells, options), strict=True))
+        self._mark = options.decimal or self._decimal_mark()
+        self._notes: list[str] = []
+        self._warnings: list[str] = []
+
+    def table(self) -> ProfileTable:
+        options, place = self._options, self._source.place
+        multiply = factors(options, self._selection)
+        lines, times, columns = self._read()
+        self._notes += skipped_notes(place, self._header, self._selection, self._body.passed_over)
+        self._warnings += reading_warnings(place, self._header, self._selection, self._body.passed_over)
+        try:
+            timeline = read_timeline(times, self._time_titles[0], options)
+        except RowError as error:
+            raise self._time_error(lines[error.row], error) from None
+        del times
+        self._notes += timeline.notes
+        in_order = slice(None, None, -1 if timeline.newest_first else 1)
+        # The row before `from` stays, since the values start between it and the next.
+        start = max(int(timeline.time_s.searchsorted(0, "right")) - 1, 0) if options.from_ else 0
+        time_s, lines = timeline.time_s[start:], lines[in_order][start:]
+        self._warnings += jump_warnings(place, time_s, lines, stamped=timeline.stamped, zoned=bool(options.time_zone))
+        series = []
+        for column, targets in self._selection.targets.items():
+            values = self._filled(column, columns.pop(column)[in_order], timeline.time_s, start, lines)
+            self._warnings += code_warnings(self._header.label(column), values)
+            powers = self._powers(column, values, time_s, lines) if any(each.is_energy for each in targets) else values
+            for target in targets:
+                played = (powers if target.is_energy else values) / target.per_mega
+                played *= multiply.get(target, 1.0)
+                series.append(Series(target.quantity, target.bus, played))
+        return ProfileTable(time_s / options.speed, series, self._notes, self._warnings)
+
+    def _decimal_mark(self) -> Mark:
+        if not self._source.may_have_commas(self._header.separator):
+            return "."
+        remedy = 'set decimal = "." or "," in the [[profile]]'
+        return decimal_mark(self._marked_cells(), self._header.separator, remedy)
+
+    def _marked_cells(self) -> Iterator[tuple[str, str]]:
+        counted = [column for column, role in self._roles.items() if role not in STAMP_ROLES]
+        for block in self._body.blocks():
+            for cells in map(block.column, (*counted, *self._selection.targets)):
+                if "." in (joined := "".join(cells)) or "," in joined:
+                    for line, cell in zip(block.lines, cells, strict=True):
+                        if not isinstance(cell, StoredNumber):
+                            yield f"{self._source.place} {line}", without_percent(cell.strip(BLANKS))
+
+    def _read(self) -> tuple[Any, Times, dict[int, Floats]]:
+        lines = []
+        times: dict[str, list[Any]] = {role: [] for role in self._roles.values()}
+        columns: dict[int, list[Floats]] = {column: [] for column in self._selection.targets}
+        for block in self._body.blocks():
+            lines.append(block.lines)
+            for column, role in self._roles.items():
+                try:
+                    times[role].append(read_time_cells(role, block.column(column), self._mark))
+                except RowError as error:
+                    raise self._time_error(block.lines[error.row], error) from None
+            for column, parts in columns.items():
+                parts.append(self._numbers(block, column))
+        whole = {role: _joined(times.pop(role)) for role in list(times)}
+        return np.concatenate(lines), whole, {column: np.concatenate(columns.pop(column)) for column in list(columns)}
+
+    def _numbers(self, block: Block, column: int) -> Floats:
+        percent = all(target.quantity == "scale" for target in self._selection.targets[column])
+        cells = block.column(column)
+        values = read_numbers(cells, self._mark, percent=percent)
+        if (wrong := abs(values) > LARGEST).any():
+            row = int(wrong.argmax())
+            what = f"{cells[row].strip()[:40]!r} is not a number with the file's decimal mark {self._mark!r}"
+            if cells[row].startswith("="):
+                what = "it is a formula with no result: open the file in a spreadsheet and save it; else"
+            elif np.isfinite(values[row]):
+                what = f"{values[row]:g} is too large"
+            raise InputError(f"{self._place(block.lines[row], column)}: {what}: correct it, or remove the row")
+        return values
+
+    def _filled(self, column: int, values: Floats, time_s: Floats, start: int, lines: Any) -> Floats:
+        gaps = np.isnan(values)
+        if not (count := np.count_nonzero(gaps[start:])):
+            return values[start:]
+        line = lines[gaps[start:].argmax()]
+        if gaps[start:].all():
+            raise InputError(f"{self._place(line, column)}: it has no value from here on: choose another column")
+        if self._options.gaps != "interpolate":
+            cell = self._cells(line, [column])
+            what = f"{cell!r} is not a number" if cell else "it is empty"
+            more = f" (the first of {count} gaps)" if count > 1 else ""
+            remedy = 'fill it in, or set gaps = "interpolate" in the [[profile]]'
+            raise InputError(f"{self._place(line, column)}: {what}{more}: {remedy}")
+        values[gaps] = np.interp(time_s[gaps], time_s[~gaps], values[~gaps])
+        self._notes.append(
+            f"gaps interpolated in {self._header.label(column)}: {count}, from {self._source.place} {line}"
         )
-    if len(times) != 1 and set(times) != {"date", "time"}:
-        raise InputError(f"line {sheet.header_line}: it needs one time column, and has {len(times)}: ignore the others")
-    numeric = {name: cells for name, cells in columns.items() if name not in CLOCK_NAMES}
-    every_cell = (pair for cells in numeric.values() for pair in zip(sheet.lines, cells, strict=True))
-    mark = options.decimal or decimal_mark(every_cell, sheet.separator)
+        return values[start:]
 
-    stamps = columns[times[0]]
-    if len(times) == 2:
-        stamps = [f"{date} {time}" for date, time in zip(columns["date"], columns["time"], strict=True)]
-    if times[0] in TIME_UNITS_S and not re.search(r":|\d[/-]\d", stamps[0]):
-        time_s = TIME_UNITS_S[times[0]] * _numbers(times[0], stamps, sheet.lines, mark)
-        check_rising(time_s.tolist(), stamps, sheet.lines)
-    else:
-        time_s = np.array(elapsed_s(stamps, sheet.lines, options.date_order))
-    series = []
-    for name, cells in columns.items():
-        if match := _COLUMN.fullmatch(name):
-            quantity, _, unit = (match[1] or "scale").partition("_")
-            values = _numbers(name, cells, sheet.lines, mark) / (1e3 if unit.startswith("k") else 1.0)
-            series.append(Series(quantity, int(match[2]) if match[2] else None, values))
-    return ProfileTable(time_s / options.speed, series, sheet.titles)
+    def _powers(self, column: int, energy: Floats, time_s: Floats, lines: Any) -> Floats:
+        try:
+            powers, note = mean_power(energy, time_s, self._options.energy)
+        except RowError as error:
+            raise self._time_error(lines[error.row], error) from None
+        self._notes.append(f"{self._header.label(column)} {note}")
+        return powers
+
+    def _place(self, line: int, column: int) -> str:
+        return f"{self._source.place} {line}: {self._header.label(column)}"
+
+    def _time_error(self, line: int, error: RowError) -> InputError:
+        return InputError(f"{self._source.place} {line}: {self._cells(line, self._selection.time)!r} {error.text}")
+
+    def _cells(self, line: int, columns: Sequence[int]) -> str:
+        block = next(self._source.blocks(self._header.separator, int(line)))
+        return " ".join(block.column(column)[0].strip(BLANKS) for column in columns)[:60]
 
 
-def _numbers(name: str, cells: list[str], lines: list[int], mark: Mark) -> Floats:
-    values = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        percent = name.startswith("scale") and cell.endswith("%")
-        value = number(cell[:-1].strip() if percent else cell, mark)
-        if value is None or abs(value) > _LARGEST:
-            what = f"{cell[:40]!r} is not a number with the file's decimal mark {mark!r}" if cell else "it is empty"
-            raise InputError(f"line {lines[row]}: {name}: {what}: correct it, or remove the row")
-        values[row] = value / 100 if percent else value
-    return values
+def _joined(parts: list[Any]) -> Stamps | Floats:
+    if isinstance(parts[0], Stamps):
+        return Stamps(*map(np.concatenate, zip(*parts, strict=True)))
+    return np.concatenate(parts, dtype=np.float64)
