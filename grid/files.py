@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .case import Case
 from .errors import CaseError
+from .sheets import split_reference
 
 
 class Importer(NamedTuple):
@@ -21,6 +22,12 @@ IMPORTERS = (
 )
 
 CASE_SUFFIXES = tuple(suffix for importer in IMPORTERS for suffix in importer.suffixes)
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+
+
+def is_table(reference: str) -> bool:
+    """Whether it names a table of lines or buses, such as lines.csv or feeder.xlsx:Lines."""
+    return Path(split_reference(reference)[0]).suffix.lower() in TABLE_SUFFIXES
 
 
 def read_case_file(path: Path) -> Case:

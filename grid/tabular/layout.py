@@ -125,13 +125,14 @@ def _blocks(columns: list[Column], titles: list[str], kind: Kind) -> list[dict[s
         listed = ", ".join(repr(title[:40]) for title in titles[:20] if title)
         raise CaseError(
             f"a {kind} table needs a column like {' and one like '.join(map(repr, missing))}, and this row has "
-            f'{listed}: change a title, or say what it means with grid.columns = {{ "your title" = "{missing[0]}" }}'
+            f'{listed}: change a title, or say what it means with grid.columns = {{ "your title" = "{missing[0]}" }} '
+            f"(init's --column 'your title={missing[0]}')"
         )
     if bare := {x.title: EXAMPLES[x.meaning.quantity] for x in columns if x.meaning.unit is None}:
         pairs = ", ".join(f'"{title}" = "{example}"' for title, example in bare.items())
         raise CaseError(
             f"no unit that fits is given for {', '.join(map(repr, bare))}: add the unit to each title, "
-            f"or give it in the scenario, as in grid.columns = {{ {pairs} }}"
+            f"or give it in the scenario, as in grid.columns = {{ {pairs} }} (init's --column 'title=meaning')"
         )
     blocks: list[dict[str, Column]] = [{}]
     for column in columns:
