@@ -1,4 +1,5 @@
-# Needs only Python 3.11 or later. Name another interpreter with `make demo PYTHON=python3.12`.
+# Needs only Python 3.11 or later, and for `make lint` also Node.js.
+# Name another interpreter with `make demo PYTHON=python3.12`.
 PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= logical
@@ -21,6 +22,7 @@ lint: $(VENV)/.lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	PATH="$(BIN):$$PATH" .ci/types
+	.ci/javascript/check
 
 study: $(VENV)/.test
 	"$(BIN)/python" -P examples/study/study.py

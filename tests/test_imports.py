@@ -32,7 +32,7 @@ LAB_LAYERS = [
     {"verdict"},
     {"reports", "recording"},
     {"runner"},
-    {"starter", "sweeps", "stacks"},
+    {"starter", "sweeps", "stacks", "console"},
     {"cli"},
     {"main", "__init__"},
 ]

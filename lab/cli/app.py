@@ -7,7 +7,7 @@ import typer
 from rich.text import Text
 
 from ..errors import InputError
-from . import deploying, designing, injecting, reporting, running, starting, sweeping
+from . import console, deploying, designing, injecting, reporting, running, starting, sweeping
 from .output import err
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     designing.design,
     designing.certify,
     reporting.report,
+    console.console,
     sweeping.sweep,
 ):
     app.command()(command)
