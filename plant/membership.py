@@ -1,5 +1,6 @@
 """The plant's side of joining and leaving, and its answers to operators."""
 
+import math
 import secrets
 from collections.abc import Callable, Mapping
 from time import monotonic
@@ -18,6 +19,19 @@ from .state import Event
 ParseEvent = Callable[[Mapping[str, Any], float], Event]  # from a table and a time; raises RefusedError
 
 
+def timed(event: Mapping[str, Any], at_s: float) -> dict[str, Any]:
+    """The table of an event that is injected at `at_s`. It may give its length, `for_s`, in place of `until_s`."""
+    table = {**event, "at_s": at_s}
+    if "for_s" in table:
+        length_s = table.pop("for_s")
+        if "until_s" in table:
+            raise RefusedError("for_s and until_s both say when the event ends: give only one")
+        if type(length_s) not in (int, float) or not 0 < length_s < math.inf:
+            raise RefusedError("for_s must be a number of seconds above 0")
+        table["until_s"] = round(at_s + length_s, 12)
+    return table
+
+
 class Membership:
     def __init__(
         self,
@@ -31,7 +45,7 @@ class Membership:
         self.bus_of = {agent_name(bus): bus for bus in plant.spec.nominal_mva}
         self._plant, self._settings, self._notify = plant, settings, notify
         self._connection, self._topics = connection, topics
-        self._epoch = secrets.token_hex(8)
+        self.epoch = secrets.token_hex(8)
         self._replies: dict[str, Reply | None] = {}
         self._last_refused = ""
 
@@ -49,15 +63,20 @@ class Membership:
             self._refuse(name, hello.session, f"run {self._topics.run} already has a running {name}: stop that first")
         elif answer != "wait":
             seat.dropped = max(seat.dropped, hello.dropped)  # a replayed heartbeat must not lower it
-            if hello.epoch != self._epoch:
+            if hello.epoch != self.epoch:
                 self._connection.send(
-                    self._topics.control(name), Welcome(hello.session, self._epoch, self._settings[name])
+                    self._topics.control(name), Welcome(hello.session, self.epoch, self._settings[name])
                 )
             elif name == SWITCHBOARD and hello.revision != self._plant.layout.wiring.revision:
                 self._connection.send(self._topics.tick, self._plant.layout.wiring)
             else:
                 seat.ready = True
         return answer == "seated"
+
+    def call_roll(self) -> None:
+        """A welcome to nobody makes a member that is waiting say hello now, and not at its next heartbeat."""
+        nobody = Welcome("", self.epoch, {})
+        self._connection.send_all((self._topics.control(name), nobody) for name in self._settings)
 
     def kill(self, bus: int) -> None:
         self._dismiss_killed(agent_name(bus), self.heartbeats.vacate(agent_name(bus)))

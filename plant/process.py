@@ -10,13 +10,15 @@ from typing import Any
 from ..wire.connection import Connection
 from ..wire.endpoint import Endpoint
 from ..wire.errors import BadMessageError, BrokerError
-from ..wire.messages import MAX_FIELDS, MAX_MAGNITUDE, Command, Failure, Hello, Message, Setpoint, is_signal_name
+from ..wire.messages import MAX_FIELDS, MAX_MAGNITUDE, Claim, Command, Failure, Hello, Message, Setpoint, is_signal_name
 from ..wire.topics import PLANT, Topics
+from .claim import NameClaim
 from .clocks import OUTAGE_S, Clock, Lockstep, RealTime
 from .membership import Membership, ParseEvent
 from .notices import Notice, Observer, Outcome
 from .plant import Plant
 from .records import CollapseError, PlantSpec
+from .roundtrip import measure_round_trip
 from .state import Event
 
 _WATCH_S = 0.1
@@ -34,6 +36,8 @@ class Staging:
     lockstep: bool
     stall_s: float
     parse_event: ParseEvent
+    name_is_unique: bool = False  # a launcher drew it at random
+    private_broker: str | None = None  # its kind, if the run started it
 
 
 class PlantProcess:
@@ -45,9 +49,14 @@ class PlantProcess:
         self.membership = Membership(self.plant, staging.settings, self.connection, self.topics, observer.notice)
         self.clock: Clock = Lockstep(self, staging.stall_s) if staging.lockstep else RealTime(self)
         self.outcome: Outcome | None = None
-        self.overrun_remedy = "lengthen the step, use Mosquitto, or run with --mode lockstep"
+        self.name_was_taken = False
+        quicker = "use Mosquitto, " if staging.private_broker == "embedded" else ""
+        self.overrun_remedy = f"lengthen the step, {quicker}or run with --mode lockstep"
         self.heard_at = monotonic()
         self._ended = asyncio.Event()
+        self._connected = asyncio.Event()
+        self._claim = NameClaim(self.connection, self.topics, self.membership.epoch)
+        self._first_hellos: dict[str, Hello] = {}  # that came before the plant held its name
         self._crash: Exception | None = None
         self._bus_by_topic = {self.topics.setpoint(bus): bus for bus in spec.nominal_mva}
         self._answered = dict.fromkeys(spec.nominal_mva, -1)
@@ -60,26 +69,68 @@ class PlantProcess:
         """Waits for every member, runs the ticks, and dismisses the members."""
         connecting = asyncio.create_task(self.connection.maintain(), name="connection")
         connecting.add_done_callback(lambda _: self._ended.set())
+        arriving = asyncio.create_task(self._arrive(), name="claim")
         remind_at = monotonic() + _REMIND_S
         try:
             while not self._ended.is_set():
                 now = monotonic()
                 if self._started:
                     self._guarded(lambda: self._watch(monotonic()))
-                elif now > remind_at:
+                elif now > remind_at and self._claim.holds:
                     remind_at = now + 12 * _REMIND_S
                     self.notice("waiting", f"waiting for {', '.join(self.membership.heartbeats.absent(now))} to join")
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._ended.wait(), _WATCH_S)
         finally:
             self.outcome = self.outcome or Outcome("failed")
-            self.membership.dismiss_all(interrupted=self.outcome.status == "interrupted")
+            arriving.cancel()
+            if self._claim.holds:
+                self.membership.dismiss_all(interrupted=self.outcome.status == "interrupted")
             connecting.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await connecting
         if self._crash:
             raise self._crash
         return self.outcome
+
+    async def _arrive(self) -> None:
+        """On a broker that others may use, it is timed and the run's name is claimed before any member is taken."""
+        await self._connected.wait()
+        try:
+            if self._staging.private_broker:
+                self.membership.call_roll()
+            else:
+                await self._time_broker()
+            if not self._staging.name_is_unique:
+                await self._claim.listen()
+            self._claim.holds = True
+            for name, hello in self._first_hellos.items():
+                self._take_hello(name, hello)
+        except Exception as error:  # such as a full disk. The task would keep it, and the run would hang.
+            self._end_with(error)
+        if not self._staging.private_broker:
+            await self._claim.defend()
+
+    async def _time_broker(self) -> None:
+        while True:
+            await self._connected.wait()
+            reconnects = self.connection.reconnects
+            round_trip = await measure_round_trip(self._claim.echo_s)
+            if self.connection.connected and self.connection.reconnects == reconnects:
+                break
+        if round_trip is None:
+            self.notice(
+                "claim_unheard",
+                "the plant's own messages do not come back from the broker, so it can neither time the broker nor "
+                f"notice a second plant: let it read and write {self.topics.claim}",
+            )
+            return
+        step_s = None if self._staging.lockstep else self.plant.spec.step_s
+        self.overrun_remedy = round_trip.remedy(step_s)
+        single_ms, pair_ms = (round(1e3 * each, 3) for each in round_trip)
+        problem = round_trip.problem(step_s)
+        text = problem or f"a message takes {single_ms:.2f} ms through the broker"
+        self.notice("slow_broker" if problem else "round_trip", text, round_trip_ms=single_ms, pair_ms=pair_ms)
 
     def end(self, outcome: Outcome) -> None:
         self.outcome = self.outcome or outcome
@@ -114,13 +165,27 @@ class PlantProcess:
     def _receive(self, topic: str, message: Message) -> None:
         if self.outcome:
             return
+        if type(message) is Claim and topic == self.topics.claim:  # our own echo is not a sign of anyone's life
+            if conflict := self._claim.take(message):
+                self.name_was_taken = not self._claim.holds
+                self.end(Outcome("failed", conflict))
+            return
         self.heard_at = monotonic()
         try:
-            self._take(topic, message)
+            if self._claim.holds:
+                self._take(topic, message)
+            elif type(message) is Hello:
+                self._keep_hello(topic.removeprefix(self.topics.hello("")), message)
         except BadMessageError:
             raise
         except Exception as error:  # it would close the connection, which is needed to dismiss the members
             self._end_with(error)
+
+    def _keep_hello(self, name: str, hello: Hello) -> None:
+        if hello.epoch:
+            self._claim.expect_rival()
+        if name in self.membership.heartbeats.seats:
+            self._first_hellos[name] = hello
 
     def _take(self, topic: str, message: Message) -> None:
         if type(message) is Setpoint and topic in self._bus_by_topic:
@@ -198,6 +263,10 @@ class PlantProcess:
 
     def _connection_changed(self, error: BrokerError | None) -> None:
         self.membership.heartbeats.excuse(monotonic())
+        if error:
+            self._connected.clear()
+        else:
+            self._connected.set()
         if self.outcome is None and error:
             self.notice("broker_lost", f"{error}; trying again")
         elif self.outcome is None and self.connection.reconnects:

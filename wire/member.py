@@ -13,6 +13,7 @@ from .endpoint import Endpoint
 from .errors import BadMessageError, BrokerError
 from .messages import Dismiss, Failure, Hello, Message, Traffic, Welcome
 from .metrics import Metric, connection_metrics
+from .text import legible
 from .topics import Rights, Topics
 
 HEARTBEAT_S = 0.5
@@ -70,7 +71,7 @@ class Member(ABC):
     def fail(self, text: str) -> None:
         """Tells the plant why this process cannot go on, and ends it."""
         log.error("%s", text)
-        self.connection.send(self.topics.hello(self.name), Failure(self._session, text[:1500]))
+        self.connection.send(self.topics.hello(self.name), Failure(self._session, legible(text)[:1500]))
         self.stop(EXIT_FAILED)
 
     def say_hello(self) -> None:
@@ -100,6 +101,8 @@ class Member(ABC):
             self._dismissed(message)
 
     def _welcomed(self, welcome: Welcome) -> None:
+        if not welcome.session and not self.epoch:  # a new plant calls the roll
+            self.say_hello()
         if welcome.session != self._session or welcome.epoch == self.epoch:
             return
         if welcome.epoch in self._past_epochs:

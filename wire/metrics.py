@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from .connection import Connection
 from .errors import BrokerError
+from .remedies import remedy_for
 
 PREFIX = "droopless_"
 
@@ -74,4 +75,5 @@ def serve_metrics(address: str, read: Callable[[], Iterable[Metric]]) -> None:
     except (ValueError, OverflowError):
         raise BrokerError(f"--metrics {address}: write PORT or HOST:PORT") from None
     except OSError as error:
-        raise BrokerError(f"cannot serve metrics on {address} ({error.strerror}): choose another port") from None
+        remedy = remedy_for(error, "choose another port")
+        raise BrokerError(f"cannot serve metrics on {address} ({error.strerror}): {remedy}") from None

@@ -49,6 +49,7 @@ def config_text(
     password_file: str | os.PathLike[str],
     acl_file: str | os.PathLike[str],
     user: str | None = None,
+    unix_socket: str | None = None,
 ) -> str:
     """The configuration. Started as root, Mosquitto becomes `user` (or else `mosquitto`) before it reads the files."""
     return _file(
@@ -67,6 +68,7 @@ def config_text(
             "log_dest stderr",
             "log_type error",
             "log_type warning",
+            *([f"listener 0 {unix_socket}"] if unix_socket else []),
             f"listener {port} {address}",
         ]
     )

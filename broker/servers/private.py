@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import json
 import os
 import re
@@ -19,13 +20,16 @@ from typing import Literal, Self
 from ...wire.connection import Connection
 from ...wire.endpoint import Endpoint
 from ...wire.errors import BrokerError, LoginRefusedError
+from ...wire.remedies import remedy_for
 from ...wire.topics import Rights
 from .mosquitto import acl_text, config_text, find_mosquitto, password_text
 
 _HOST = "127.0.0.1"
 _LOG = "broker.log"
 _START_TIMEOUT_S = 30.0
+_LONGEST_SOCKET_PATH = 100  # bytes; systems allow 104 or 108
 _PORT_ATTEMPTS = 3  # another program may take a free port before the broker binds it
+_TMPDIR = "check that TMPDIR names a folder with free space"
 _REMEDY = {"mosquitto": "use --broker embedded", "embedded": "install Mosquitto, or name a broker with --broker"}
 
 
@@ -48,10 +52,21 @@ class PrivateBroker:
         self._choice, self._rights = choice, dict(rights)
         self._passwords = {user: secrets.token_urlsafe(24) for user in rights}
         self._command: list[str] = []
+        self._unix_socket: str | None = None
         self._ended: asyncio.Task[bytes] | None = None
 
     def endpoint(self, user: str) -> Endpoint:
-        return Endpoint(_HOST, self._port, username=user, password=self._passwords[user])
+        password = self._passwords[user]
+        return Endpoint(
+            _HOST, self._port, username=user, password=password, client="lean", unix_socket=self._unix_socket
+        )
+
+    def output(self) -> bytes:
+        """What the broker has printed since it last started."""
+        try:
+            return (self.folder / _LOG).read_bytes()
+        except OSError:
+            return b""
 
     async def __aenter__(self) -> Self:
         program = None if self._choice == "embedded" else find_mosquitto()
@@ -71,9 +86,8 @@ class PrivateBroker:
                 cleanup.push_async_callback(self._stop)
                 await self._start_either(program)
             except OSError as error:
-                raise BrokerError(
-                    f"cannot set up a broker ({error.strerror}): check that TMPDIR names a folder with free space"
-                ) from None
+                remedy = remedy_for(error, _TMPDIR) if error.errno not in (errno.ENOSPC, errno.EACCES) else _TMPDIR
+                raise BrokerError(f"cannot set up a broker ({error.strerror}): {remedy}") from None
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -117,16 +131,21 @@ class PrivateBroker:
                     raise
 
     def _configure_mosquitto(self, program: str) -> list[str]:
+        path = os.fspath(self.folder / "mqtt.sock")
+        fits = len(os.fsencode(path)) <= _LONGEST_SOCKET_PATH and " " not in path  # Mosquitto cuts it at a space
+        self._unix_socket = path if fits else None
         config = config_text(
             address=_HOST,
             port=self._port,
             password_file=self._write("mosquitto.passwd", password_text(self._passwords)),
             acl_file=self._write("mosquitto.acl", acl_text(self._rights)),
             user="root" if os.geteuid() == 0 else None,  # as any other user, it could not enter the folder
+            unix_socket=self._unix_socket,
         )
         return [program, "-c", str(self._write("mosquitto.conf", config))]
 
     def _configure_embedded(self) -> list[str]:
+        self._unix_socket = None
         rights = {user: (allowed.read, allowed.write) for user, allowed in self._rights.items()}
         settings = {"bind": f"{_HOST}:{self._port}", "passwords": self._passwords, "rights": rights}
         return _module("embedded", self._write("embedded.json", json.dumps(settings)))
@@ -168,10 +187,7 @@ class PrivateBroker:
         return True
 
     def _last_words(self) -> str:
-        try:
-            lines = (self.folder / _LOG).read_text(errors="replace").splitlines()
-        except OSError:
-            return ""
+        lines = self.output().decode(errors="replace").splitlines()
         return "; ".join(re.sub(r"^\d+: ", "", line).strip(" .") for line in lines[-2:])
 
     def _failure(self, cause: str) -> BrokerError:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...wire.endpoint import ClientChoice
 from ..folder.summary import Mode
 from ..gains.loading import load_scenario
 from ..runner.run import Interrupted, run_watched
@@ -15,14 +16,14 @@ from .output import out, show_rows, show_scenario_remarks, show_verdict
 from .stopping import stop_on_signals
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A scenario file, or the name of a built-in one.")]
-CaFile = Annotated[Path | None, typer.Option(help="The authority that signed an mqtts:// broker's certificate.")]
+CaFile = Annotated[Path | None, typer.Option(help="The authority that signed the broker's certificate.")]
 
 
 def run(
     scenario: ScenarioArgument = "demo",
     mode: Annotated[Mode, typer.Option(help="offline needs no broker, and gives the trace of lockstep.")] = "realtime",
     broker: Annotated[
-        str, typer.Option(help="auto, embedded, mosquitto, mqtt://host:port or mqtts://host:port.")
+        str, typer.Option(help="auto, embedded, mosquitto, or an address: mqtt://host:port, mqtts://, ws:// or wss://.")
     ] = "auto",
     folder: Annotated[
         Path | None, typer.Option("--out", help="The run's folder; by default a new one in runs/.")
@@ -33,7 +34,15 @@ def run(
         typer.Option("--strict", help="Exit with 3 if an objective is missed, a bus goes dark, or over 5 % is late."),
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
+    client: Annotated[
+        ClientChoice,
+        typer.Option(help="The MQTT client. auto takes lean on a broker that the run starts, else aiomqtt."),
+    ] = "auto",
     ca_file: CaFile = None,
+    cert_file: Annotated[
+        Path | None, typer.Option(help="A client certificate, for a broker that asks for one.")
+    ] = None,
+    key_file: Annotated[Path | None, typer.Option(help="Its private key, if that is in a file of its own.")] = None,
     metrics: Annotated[bool, typer.Option("--metrics", help="Serve Prometheus metrics from every process.")] = False,
     report: Annotated[
         bool, typer.Option(help="Write report.html when the run ends; `droopless report` can later.")
@@ -64,6 +73,9 @@ def run(
                 ca_file=ca_file,
                 metrics=metrics,
                 report=report,
+                client=client,
+                cert_file=cert_file,
+                key_file=key_file,
             )
     except Interrupted as interrupted:
         result = interrupted.result

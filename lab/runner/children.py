@@ -1,68 +1,141 @@
-"""Starting and ending the processes of a run."""
+"""Starting and ending the processes of a run, as the launcher sees it. The spawner does the work."""
 
 import asyncio
 import contextlib
+import json
 import os
 import signal
 import sys
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 from ..threads import ONE_THREAD
 
 _LINE_LIMIT = 64 << 20
+_STOP_S = 3.0
 
 
-class Child:
-    """It has a session of its own, so Ctrl-C reaches only the launcher; and it ends when its stdin closes."""
+class Started(NamedTuple):
+    name: str
+    pid: int
 
-    def __init__(self, process: asyncio.subprocess.Process) -> None:
-        self.process = process
-        self._last_words: deque[str] = deque(maxlen=3)
-        self._reading = asyncio.create_task(self._read_errors(), name="stderr")
 
-    @classmethod
-    async def start(cls, arguments: Sequence[str], environment: Mapping[str, str], *, piped: bool = False) -> "Child":
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "droopless.lab.main", *arguments, "--supervised"),
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE if piped else None,
-            stderr=asyncio.subprocess.PIPE,
-            env={**os.environ, **ONE_THREAD, **environment},
-            start_new_session=True,
-            limit=_LINE_LIMIT,
-        )
-        return cls(process)
+class Printed(NamedTuple):
+    """A process has written to its log for the first time."""
 
-    @property
-    def running(self) -> bool:
-        return self.process.returncode is None
+    name: str
 
-    def signal(self, number: signal.Signals) -> None:
-        if self.running:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(self.process.pid, number)
 
-    async def ending(self) -> str:
-        """Waits for the process to end, and says how it did."""
-        status = await self.process.wait()
-        await self._reading
-        if self.process.stdin:
-            self.process.stdin.close()
-        names = {-each.value: each.name for each in signal.Signals}
-        how = f"was ended by {names.get(status, f'signal {-status}')}" if status < 0 else f"exited with status {status}"
-        return f"{how} ({self._last_words[-1].removeprefix('error: ')})" if self._last_words and status > 0 else how
+class Ended(NamedTuple):
+    name: str
+    pid: int
+    status: int  # negative for a signal
+    last_line: str
+    ordered: bool  # by an event of the scenario
 
-    async def stop(self, patience_s: float = 3.0) -> None:
-        self.signal(signal.SIGTERM)
-        self.signal(signal.SIGCONT)  # a suspended process would not act on it
+    def __str__(self) -> str:
+        if self.status < 0:
+            names = {-each.value: each.name for each in signal.Signals}
+            return f"was ended by {names.get(self.status, f'signal {-self.status}')}"
+        why = f" ({self.last_line.removeprefix('error: ')})" if self.last_line and self.status else ""
+        return f"exited with status {self.status}{why}"
+
+
+class Failed(NamedTuple):
+    """The system would not start a process."""
+
+    name: str
+    errno: int
+
+
+Report = Started | Printed | Ended | Failed
+_REPORTS: dict[str, type[Report]] = {"started": Started, "output": Printed, "ended": Ended, "failed": Failed}
+
+
+class Children:
+    """They have a session of their own, so Ctrl-C reaches only the launcher; and they end when the launcher does."""
+
+    def __init__(self, spawner: asyncio.subprocess.Process, uplink: asyncio.StreamReader) -> None:
+        self.uplink = uplink  # the plant's standard output
+        self.pids: dict[str, int] = {}  # of those that run
+        self.starting: set[str] = set()
+        self._spawner = spawner
+        self._stopped = False
+
+    def start(self, name: str, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
+        self.starting.add(name)
+        self._send("start", name, arguments, environment)
+
+    def send_signal(self, name: str, number: signal.Signals) -> None:
+        self._send("signal", name, number)
+
+    async def reports(self) -> AsyncIterator[Report]:
+        """They end only if the spawner does."""
+        assert self._spawner.stdout
+        async for line in self._spawner.stdout:
+            if not line.endswith(b"\n"):
+                break
+            kind, *fields = json.loads(line)
+            report = _REPORTS[kind](*fields)
+            if isinstance(report, Started):
+                self.pids[report.name] = report.pid
+                self.starting.discard(report.name)
+            elif isinstance(report, Ended):
+                del self.pids[report.name]
+            yield report
+
+    async def spawner_ending(self) -> Ended:
+        assert self._spawner.stderr
+        lines = (await self._spawner.stderr.read()).decode(errors="replace").splitlines()
+        return Ended("spawner", self._spawner.pid, await self._spawner.wait(), lines[-1] if lines else "", False)
+
+    async def stop(self) -> None:
+        assert self._spawner.stdin and self._spawner.stdout
+        if self._stopped:
+            return
+        self._stopped = True
+        self._spawner.stdin.close()
+        self._signal_all(signal.SIGCONT)  # a suspended process would not notice
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self.process.wait(), patience_s)
-        self.signal(signal.SIGKILL)
-        await self.ending()
+            async with asyncio.timeout(_STOP_S):
+                await self._spawner.stdout.read()
+                await self._spawner.wait()
+        if self._spawner.returncode != 0:
+            self._signal_all(signal.SIGKILL)
+        await self._spawner.communicate()
 
-    async def _read_errors(self) -> None:
-        assert self.process.stderr
-        async for line in self.process.stderr:
-            if text := line.decode(errors="replace").strip():
-                self._last_words.append(text[:500])
+    def _signal_all(self, number: signal.Signals) -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._spawner.pid, number)
+
+    def _send(self, *items: object) -> None:
+        assert self._spawner.stdin
+        if not self._spawner.stdin.is_closing():
+            self._spawner.stdin.write(json.dumps(items).encode() + b"\n")
+
+
+@contextlib.asynccontextmanager
+async def children(logs: Path, client: str, environment: Mapping[str, str]) -> AsyncIterator[Children]:
+    """Starts the spawner, with the `environment` that all processes share, and ends them all on the way out."""
+    ours, theirs = os.pipe()
+    with open(ours, "rb", buffering=0) as pipe:
+        try:
+            spawner = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "droopless.lab.runner.spawner", logs, client, str(theirs)),
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                stderr=asyncio.subprocess.PIPE,
+                env={**os.environ, **ONE_THREAD, **environment},
+                start_new_session=True,
+                pass_fds=[theirs],
+            )
+        finally:
+            os.close(theirs)
+        family = Children(spawner, asyncio.StreamReader(_LINE_LIMIT))
+        async with contextlib.AsyncExitStack() as cleanup:
+            cleanup.push_async_callback(family.stop)
+            protocol = asyncio.StreamReaderProtocol(family.uplink)
+            transport, _ = await asyncio.get_running_loop().connect_read_pipe(lambda: protocol, pipe)
+            cleanup.callback(transport.close)
+            yield family

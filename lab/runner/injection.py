@@ -1,21 +1,21 @@
 """Sending an event to a run that is going on."""
 
 import asyncio
-import contextlib
 import os
 import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import aiomqtt
-
-from ...wire.codec import decode, encode
+from ...plant.membership import timed
+from ...plant.records import RefusedError
+from ...wire.connection import Connection
 from ...wire.endpoint import Endpoint
-from ...wire.errors import BadMessageError, BrokerError
-from ...wire.messages import Command, Reply
+from ...wire.errors import BrokerError, LoginRefusedError
+from ...wire.messages import Command, Message, Reply
 from ...wire.topics import Topics
 from ..errors import InputError
+from ..scenario.events import Event
 from ..scenario.validate import Problems
 from .live import find_run
 from .run import in_thread
@@ -43,20 +43,17 @@ def inject(run: str | os.PathLike[str], event: Mapping[str, Any]) -> Injected:
 
 
 def inject_at(endpoint: Endpoint, name: str, event: Mapping[str, Any]) -> Injected:
-    problems = Problems()
-    checked = problems.event({**event, "at_s": 0.0}, "")
-    if "at_s" in event:
-        problems.add("", "an injected event takes effect at the next tick: leave out at_s")
-    if problems.found or not checked:
-        raise InputError(*problems.found)
-    command = Command(secrets.token_hex(8), checked.self_contained().model_dump(exclude={"at_s"}, exclude_unset=True))
+    checked = _check(event)
+    table = checked.self_contained().model_dump(exclude={"at_s"}, exclude_unset=True)
+    if "for_s" in event:  # only the plant knows the time from which it counts
+        table["for_s"] = table.pop("until_s")
+    command = Command(secrets.token_hex(8), table)
     try:
         reply = in_thread(lambda: asyncio.run(_ask(endpoint, Topics(name), command)))
-    except aiomqtt.MqttError as error:
-        raise InputError(
-            f"cannot use the broker at {endpoint.url} ({error}): check that the run is going on, "
-            "and DROOPLESS_PASSWORD if the broker is your own"
-        ) from None
+    except LoginRefusedError as error:
+        raise InputError(str(error)) from None
+    except BrokerError as error:
+        raise InputError(f"{error}, and check that the run is going on") from None
     except TimeoutError:
         raise InputError(
             f"run {name} did not answer in {_TIMEOUT_S:g} s: it has ended, or is waiting for a process. "
@@ -67,32 +64,31 @@ def inject_at(endpoint: Endpoint, name: str, event: Mapping[str, Any]) -> Inject
     return Injected(reply.tick, reply.time_s)
 
 
+def _check(event: Mapping[str, Any]) -> Event:
+    problems = Problems()
+    try:
+        checked = problems.event(timed(event, 0.0), "")
+    except RefusedError as refusal:
+        raise InputError(str(refusal)) from None
+    if "at_s" in event:
+        problems.add("", "an injected event takes effect at the next tick: leave out at_s")
+    if problems.found or not checked:
+        raise InputError(*problems.found)
+    return checked
+
+
 async def _ask(endpoint: Endpoint, topics: Topics, command: Command) -> Reply:
-    client = aiomqtt.Client(
-        endpoint.host,
-        endpoint.port,
-        username=endpoint.username,
-        password=endpoint.password,
-        tls_context=endpoint.tls_context(),
-        identifier=f"droopless{secrets.token_hex(7)}",
-        timeout=5,
-    )
+    replies: list[Reply] = []
+    answered = asyncio.Event()
 
-    async def listen() -> Reply:
-        async for message in client.messages:
-            with contextlib.suppress(BadMessageError):
-                reply = decode(message.payload)
-                if isinstance(reply, Reply) and reply.id == command.id:
-                    return reply
-        raise TimeoutError
+    def take(topic: str, message: Message) -> None:
+        if isinstance(message, Reply) and message.id == command.id:
+            replies.append(message)
+            answered.set()
 
-    async with asyncio.timeout(_TIMEOUT_S), client:
-        await client.subscribe(topics.reply)
-        listening = asyncio.create_task(listen(), name="replies")
-        try:
-            while not listening.done():  # the plant applies a command once, however often it comes
-                await client.publish(topics.command, encode(command))
-                await asyncio.wait([listening], timeout=_REPEAT_S)
-            return listening.result()
-        finally:
-            listening.cancel()
+    connection = Connection(endpoint, [topics.reply], take)
+    async with asyncio.timeout(_TIMEOUT_S), connection.once():
+        while not replies:  # the plant applies a command once, however often it comes
+            connection.send(topics.command, command)
+            await connection.wait(answered, _REPEAT_S)
+    return replies[0]

@@ -7,14 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...plant.membership import timed
 from ...plant.notices import Outcome
 from ...plant.process import PlantProcess, Staging
 from ...plant.records import RefusedError
 from ...wire.endpoint import Endpoint
 from ...wire.errors import BrokerError
+from ...wire.member import EXIT_REFUSED
 from ...wire.metrics import Metric, connection_metrics
 from ...wire.process import launcher_gone, parser_for, serve
-from ...wire.topics import PLANT, Topics
+from ...wire.topics import PLANT, Topics, agent_name
 from ..errors import InputError
 from ..folder.files import prepare_folder
 from ..folder.saving import save_scenario
@@ -29,6 +31,7 @@ from ..scenario.validate import Problems
 from ..verdict.words import headline
 from .pipe import Uplink
 from .retention import keep_newest
+from .spawner import send_order
 
 log = logging.getLogger("droopless")
 
@@ -38,6 +41,7 @@ class PlantService:
 
     def __init__(self, options: argparse.Namespace, endpoint: Endpoint, topics: Topics) -> None:
         self._uplink = Uplink() if options.supervised else None
+        self._orders: int | None = options.orders
         self._scenario = scenario = load_scenario(options.scenario)
         if options.supervised:  # the launcher has made the folder
             self._folder = Path(options.out)
@@ -51,14 +55,15 @@ class PlantService:
         document, lockstep = scenario.document, options.mode == "lockstep"
         settings = member_settings(document, lockstep=lockstep)
         staging = Staging(endpoint, topics, settings, lockstep, document.control.stall_s, self._parse_event)
-        self._recorder = Recorder(
-            scenario, options.mode, options.broker_title or endpoint.url, self._folder, self._show
-        )
+        staging = replace(staging, name_is_unique=options.supervised, private_broker=options.private_broker)
+        broker = options.broker_title or endpoint.url
+        self._recorder = Recorder(scenario, options.mode, broker, self._folder, self._show, endpoint.client)
         self._process = PlantProcess(scenario.spec, document.events, staging, self._recorder)
 
     async def run(self) -> int:
-        for warning in self._scenario.warnings:
-            log.warning("%s", warning)
+        if not self._uplink:  # else the launcher has shown them
+            for warning in self._scenario.warnings:
+                log.warning("%s", warning)
         try:
             outcome = await self._process.run()
         except OSError as error:
@@ -68,6 +73,8 @@ class PlantService:
         traffic = self._process.clock.traffic.total()
         summary = self._recorder.finish(outcome, self._process.dropped, late_bulletins=traffic.late, traffic=traffic)
         self._conclude(summary)
+        if self._process.name_was_taken:
+            return EXIT_REFUSED
         # Being told to stop is how an endless run in a container ends well.
         return 0 if summary.status in ("completed", "interrupted") else 1
 
@@ -91,6 +98,8 @@ class PlantService:
                 log.error("%s", problem)
 
     def _show(self, update: Progress | Remark) -> None:
+        if self._orders is not None and isinstance(update, Remark) and update.bus is not None:
+            send_order(self._orders, update.kind, agent_name(update.bus))
         if self._uplink:
             self._uplink.send(update)
         elif isinstance(update, Remark):
@@ -100,7 +109,7 @@ class PlantService:
 
     def _parse_event(self, table: Mapping[str, Any], at_s: float) -> Event:
         problems = Problems()
-        event = problems.event({**table, "at_s": at_s}, "")
+        event = problems.event(timed(table, at_s), "")
         if event:
             problems.add("", event.problems(self._names))
         if problems.found or not event:
@@ -125,6 +134,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in that folder")
     parser.add_argument("--title", help=argparse.SUPPRESS)
     parser.add_argument("--broker-title", help=argparse.SUPPRESS)
+    parser.add_argument("--private-broker", help=argparse.SUPPRESS)
+    parser.add_argument("--orders", type=int, help=argparse.SUPPRESS)
     try:
         return serve(parser, argv, PlantService)
     except InputError as error:

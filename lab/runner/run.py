@@ -8,10 +8,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar, get_args
+from typing import TypeVar, get_args
 
 from ...plant.notices import Outcome
-from ...wire.endpoint import parse_endpoint
+from ...wire.endpoint import ClientChoice
 from ...wire.errors import BrokerError
 from ...wire.text import legible
 from ..errors import InputError, suggest
@@ -26,9 +26,6 @@ from ..recording.recorder import disk_failure
 from ..recording.salvage import salvage
 from ..scenario.reading import Scenario, ScenarioLike
 from .offline import run_offline
-
-if TYPE_CHECKING:  # the launcher is imported only where it is needed, since it does not load on Windows
-    from .launcher import BrokerChoice
 
 _Value = TypeVar("_Value")
 _POLL_S = 0.2  # on Windows, Ctrl-C cannot break into a wait
@@ -65,10 +62,14 @@ def run(
     ca_file: str | os.PathLike[str] | None = None,
     metrics: bool = False,
     report: bool = True,
+    client: ClientChoice = "auto",
+    cert_file: str | os.PathLike[str] | None = None,
+    key_file: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Runs a scenario to its end, and returns its folder and verdict. It prints nothing.
 
-    `broker` is "auto", "embedded", "mosquitto", or an mqtt:// or mqtts:// address. `out` defaults to a new
+    `broker` is "auto", "embedded", "mosquitto", or an mqtt://, mqtts://, ws:// or wss:// address. `client` is
+    "auto", "aiomqtt" or "lean". `cert_file` and `key_file` give a client certificate. `out` defaults to a new
     folder in runs/. With `metrics`, each process serves its own, and targets.json lists them.
     Without `report`, no report.html is written.
     Bad input raises InputError; a run that collapses or fails is a result like any other.
@@ -84,6 +85,9 @@ def run(
         ca_file=ca_file,
         metrics=metrics,
         report=report,
+        client=client,
+        cert_file=cert_file,
+        key_file=key_file,
     )
 
 
@@ -98,6 +102,9 @@ def run_watched(
     ca_file: str | os.PathLike[str] | None,
     metrics: bool,
     report: bool,
+    client: ClientChoice = "auto",
+    cert_file: str | os.PathLike[str] | None = None,
+    key_file: str | os.PathLike[str] | None = None,
     console: Callable[[Path], str] | None = None,
 ) -> Result:
     """`console` starts one for the run's folder, and returns its address."""
@@ -109,7 +116,10 @@ def run_watched(
         raise InputError("an offline run has no processes to serve metrics: use --mode realtime or lockstep")
     if mode != "offline":
         require_processes(f"a {mode} run", "use --mode offline")
-    choice = "auto" if mode == "offline" else _choose_broker(broker, ca_file)
+        from .brokers import choose_broker  # like the launcher, it does not load on Windows
+
+        files = {"ca_file": ca_file, "cert_file": cert_file, "key_file": key_file}
+        choice = in_thread(lambda: choose_broker(broker, client=client, **files))
     folder = prepare_folder(out, scenario.name, overwrite=overwrite)
     watch(Remark("info", f"results: {folder}"))
     console_address = console(folder) if console else None
@@ -132,7 +142,8 @@ def run_watched(
                 return run_offline(scenario, folder, watch, stop.is_set)
             from .launcher import Launch, Launcher
 
-            return asyncio.run(Launcher(Launch(scenario, folder, mode, choice, watch_and_keep, stop, metrics)).run())
+            launch = Launch(scenario, folder, mode, choice, watch_and_keep, stop, metrics, console_address)
+            return asyncio.run(Launcher(launch).run())
         except BrokerError as error:
             return salvage(scenario, mode, "none", folder, Outcome("failed", str(error)))
         except OSError as error:
@@ -180,22 +191,3 @@ def in_thread(work: Callable[[], _Value], interrupt: Callable[[KeyboardInterrupt
                     raise
                 interrupt(cause)
         return future.result()
-
-
-def _choose_broker(broker: str, ca_file: str | os.PathLike[str] | None) -> "BrokerChoice":
-    from ...broker.servers.mosquitto import find_mosquitto
-    from .launcher import probe
-
-    if broker == "mosquitto" and not find_mosquitto():
-        raise InputError("Mosquitto is not installed: install it, or use --broker embedded")
-    for name in ("auto", "embedded", "mosquitto"):
-        if broker == name:
-            return name
-    if "://" not in broker:
-        raise InputError("unknown broker: use auto, embedded, mosquitto, mqtt://host:port or mqtts://host:port")
-    try:
-        endpoint = parse_endpoint(broker, ca_file)
-        in_thread(lambda: asyncio.run(probe(endpoint)))
-    except BrokerError as error:
-        raise InputError(str(error)) from None
-    return endpoint

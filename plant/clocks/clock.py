@@ -27,6 +27,7 @@ class Host(Protocol):
     observer: Observer
     outcome: Outcome | None
     heard_at: float  # when a message last came, from anybody
+    overrun_remedy: str  # for ticks that do not fit their step
 
     def end(self, outcome: Outcome) -> None: ...
 

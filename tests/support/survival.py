@@ -41,15 +41,15 @@ def running(scenario, out, *options, **keywords):
         yield launcher
 
 
-def by_hand(stack, url, scenario, out, *options):
-    """Starts the members of a run named `manual`, and then its plant. Returns the processes by name."""
+def by_hand(stack, url, scenario, out, *options, name="manual"):
+    """Starts the members of a run, and then its plant. Returns the processes by name."""
     commands = {f"agent-{bus}": ["agent", "--bus", bus] for bus in BUSES}
     commands |= {"switchboard": ["switchboard"], "plant": ["plant", scenario, "--out", out, *options]}
-    return {name: stack.enter_context(member(url, *command)) for name, command in commands.items()}
+    return {role: stack.enter_context(member(url, *command, name=name)) for role, command in commands.items()}
 
 
-def member(url, *command):
-    return background(*command, "--broker", url, "--name", "manual")
+def member(url, *command, name="manual"):
+    return background(*command, "--broker", url, "--name", name)
 
 
 def finish(process, status):
@@ -108,13 +108,14 @@ def assert_equals_offline(out):
 class OutsideBroker:
     """A Mosquitto on a loopback port, configured as a user would. It is open to all unless `settings` differ."""
 
-    def __init__(self, folder, settings="allow_anonymous true\n"):
+    def __init__(self, folder, settings="allow_anonymous true\n", *, no_delay=True):
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.host, self.port = free.getsockname()
         self.url = f"mqtt://{self.host}:{self.port}"
         self._command, self._process = [require("mosquitto"), "-c", folder / "mosquitto.conf"], None
         user = "user root\n" if os.geteuid() == 0 else ""
-        self._command[-1].write_text(f"{user}set_tcp_nodelay true\nlistener {self.port} {self.host}\n{settings}")
+        tuning = "set_tcp_nodelay true\n" if no_delay else ""
+        self._command[-1].write_text(f"{user}{tuning}listener {self.port} {self.host}\n{settings}")
 
     def start(self):
         self._process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)

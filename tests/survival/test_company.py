@@ -41,15 +41,15 @@ def test_two_runs_share_a_broker_and_a_second_agent_is_refused(tmp_path, stack, 
     assert_equals_offline(second)
 
 
-async def test_bad_and_replayed_messages_are_counted_and_change_nothing(tmp_path, out, stack, open_broker):
+async def test_bad_and_replayed_messages_are_counted_and_change_nothing(tmp_path, out, stack, open_broker, client):
     scenario, sent = small_scenario(tmp_path, network={"delay_s": 0.04, "loss": 0.1}), 0
-    async with peer(parse_endpoint(open_broker.url)) as client:
-        await client.subscribe("droopless/#")
-        options = "--out", out, "--mode", "lockstep", "--broker", open_broker.url
+    async with peer(parse_endpoint(open_broker.url)) as other:
+        await other.subscribe("droopless/#")
+        options = "--out", out, "--mode", "lockstep", "--broker", open_broker.url, "--client", client
         launcher = stack.enter_context(background("run", scenario, *options))
-        recorded = [await next_message(client) for _ in range(300)]
+        recorded = [await next_message(other) for _ in range(300)]
         while not any("/setpoint/" in topic for topic, _ in recorded):
-            recorded += [await next_message(client) for _ in range(300)]
+            recorded += [await next_message(other) for _ in range(300)]
     await asyncio.to_thread(wait_for_ticks, out, 600)
     topics = Topics(run_name(out))
     listened = [topics.tick, topics.command, topics.offsets, topics.hello("agent-1"), topics.control("agent-1")]
@@ -60,7 +60,7 @@ async def test_bad_and_replayed_messages_are_counted_and_change_nothing(tmp_path
         encode(Failure("s", "x" * 9000)),
     ]
     command = encode(Command("once", {"type": "load_step", "bus": 9, "p_mw": 5.0, "q_mvar": 1.0}))
-    async with peer(parse_endpoint(open_broker.url)) as client:
+    async with peer(parse_endpoint(open_broker.url)) as other:
         for topic, payload in [
             *((topic, payload) for topic in listened for payload in bad),
             *((topic, bytes(9 << 20)) for topic in (topics.setpoint(1), topics.inbox(1))),
@@ -68,22 +68,22 @@ async def test_bad_and_replayed_messages_are_counted_and_change_nothing(tmp_path
             (topics.setpoint(1), encode(Setpoint(1 << 60, 0.0, 1.0, 50.0))),
             *[(topics.command, command)] * 2,
         ]:
-            await client.publish(topic, payload, qos=1)
+            await other.publish(topic, payload, qos=1)
             sent += 1
         sent -= 1  # the first command is sound
         for topic, payload in recorded:
-            await client.publish(topic, payload, qos=1)
+            await other.publish(topic, payload, qos=1)
             sent += topic.split("/")[2] in ("measurement", "setpoint", "outbox", "inbox") or b"\xa4tick" in payload
-        await client.subscribe(topics.hello("+"))
+        await other.subscribe(topics.hello("+"))
         beats = dict.fromkeys(("switchboard", "agent-1", "agent-2", "agent-3"), 0)
         await asyncio.to_thread(inject, out, {"type": "link_down", "link": [1, 2]})
         await asyncio.to_thread(wait_for_ticks, out, 300)
-        await client.publish(topics.hello("mark"), b"")  # heartbeats after this one carry the whole count
+        await other.publish(topics.hello("mark"), b"")  # heartbeats after this one carry the whole count
         sent += 1
-        while not (await next_message(client))[0].endswith("mark"):
+        while not (await next_message(other))[0].endswith("mark"):
             pass
         while min(beats.values()) < 2:
-            beats[(await next_message(client))[0].rpartition("/")[2]] += 1
+            beats[(await next_message(other))[0].rpartition("/")[2]] += 1
     await asyncio.to_thread(wait_for_event, out, "load_step", 2)
     interrupt(launcher)
     assert read_summary(out)["dropped_messages"] >= sent  # more, if a slow tick was sent twice

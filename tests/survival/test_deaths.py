@@ -6,6 +6,7 @@ import re
 import signal
 from pathlib import Path
 
+import psutil
 import pytest
 
 from droopless.lab.errors import InputError
@@ -29,17 +30,19 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
-    ("name", "how"),
+    ("name", "how", "client"),
     [
-        ("agent-2", "SIGKILL"),
-        ("agent-2", "SIGSTOP"),
-        ("switchboard", "SIGKILL"),
-        ("broker", "SIGSTOP"),
-        ("plant", "SIGSTOP"),
+        ("agent-2", "SIGKILL", "aiomqtt"),
+        ("agent-2", "SIGSTOP", "lean"),
+        ("switchboard", "SIGKILL", "lean"),
+        ("broker", "SIGSTOP", "lean"),
+        ("broker", "SIGSTOP", "aiomqtt"),
+        ("plant", "SIGSTOP", "lean"),
     ],
 )
-def test_lockstep_ends_naming_the_process_and_the_tick(tmp_path, out, name, how):
-    with running(small_scenario(tmp_path, control={"stall_s": 3}), out, "--mode", "lockstep") as launcher:
+def test_lockstep_ends_naming_the_process_and_the_tick(tmp_path, out, name, how, client):
+    scenario = small_scenario(tmp_path, control={"stall_s": 3})
+    with running(scenario, out, "--mode", "lockstep", "--client", client) as launcher:
         everyone = family(launcher)
         os.kill(pids(out)[name], signal.Signals[how])
         output = finish(launcher, 1)
@@ -54,13 +57,13 @@ def test_lockstep_ends_naming_the_process_and_the_tick(tmp_path, out, name, how)
     assert_equals_offline(out)
 
 
-def test_real_time_records_a_lost_agent_and_takes_it_back(tmp_path, out):
+def test_real_time_records_a_lost_agent_and_takes_it_back(tmp_path, out, client):
     def acts_again(count):
         wait_for_event(out, "agent_resumed", count)
         tick = [each["tick"] for each in read_events(out) if each["type"] == "agent_resumed"][-1]
         wait_until(lambda: (read_trace(out)["f_hz_2"][tick:] != 50).any())
 
-    with running(small_scenario(tmp_path, control={"watchdog_s": 2}), out) as launcher:
+    with running(small_scenario(tmp_path, control={"watchdog_s": 2}), out, "--client", client) as launcher:
         with suspended(pids(out)["agent-2"]):
             wait_for_event(out, "tripped")
             wait_for_ticks(out, 10)
@@ -78,8 +81,9 @@ def test_real_time_records_a_lost_agent_and_takes_it_back(tmp_path, out):
     assert read_summary(out)["timing"]["late_ticks"] > 0
 
 
-def test_killed_launcher_leaves_no_orphan_and_a_readable_folder(tmp_path, out, broker_kind):
-    with running(small_scenario(tmp_path), out, "--broker", broker_kind) as launcher:
+@pytest.mark.parametrize(("broker_kind", "client"), [("auto", "lean"), ("embedded", "aiomqtt")])
+def test_killed_launcher_leaves_no_orphan_and_a_readable_folder(tmp_path, out, broker_kind, client):
+    with running(small_scenario(tmp_path), out, "--broker", broker_kind, "--client", client) as launcher:
         everyone, live = family(launcher), json.loads((out / "live.json").read_text())
         assert set(live["pids"].values()) < set(everyone)
         launcher.kill()
@@ -118,3 +122,13 @@ def test_killed_plant_fails_the_run_and_keeps_what_was_written(tmp_path, out):
     assert summary["timing"]["late_ticks"] >= 10
     assert read_events(out)[-1]["text"] == summary["reason"]
     assert not (out / "live.json").exists() and not (out / ".reserve").exists()
+
+
+def test_killed_spawner_fails_the_run_and_leaves_no_orphan(tmp_path, out):
+    with running(small_scenario(tmp_path), out) as launcher:
+        everyone = family(launcher)
+        psutil.Process(pids(out)["plant"]).parent().kill()
+        finish(launcher, 1)
+    wait_for_end(everyone)
+    assert read_summary(out)["reason"].startswith("the parent of the run's processes was ended by SIGKILL")
+    whole_trace(out)

@@ -8,9 +8,18 @@ import psutil
 import pytest
 
 from droopless.lab.runner.live import find_run
-from support import require
-from support.runs import droopless, pids, read_summary, wait_for_ticks
-from support.survival import OutsideBroker, assert_equals_offline, family, interrupt, kinds, running, small_scenario
+from support import require, wait_until
+from support.runs import droopless, read_summary, wait_for_ticks
+from support.survival import (
+    BUSES,
+    OutsideBroker,
+    assert_equals_offline,
+    family,
+    interrupt,
+    kinds,
+    running,
+    small_scenario,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -60,7 +69,7 @@ def test_run_and_inject_over_tls_show_no_password(tmp_path, out, tls_url):
     for why, refused in refusals.items():
         assert refused.returncode == 2 and why in " ".join(refused.stderr.split())
         shown += refused.stdout + refused.stderr
-    assert PASSWORD not in shown and "--bus=1" in shown
+    assert PASSWORD not in shown and "droopless.lab.runner.spawner" in shown
     assert kinds(out).count("unplug") == 1 and read_summary(out)["run"]["broker"].startswith("mqtts://127.0.0.1:")
     whole, scenario = tmp_path / "whole", small_scenario(tmp_path, duration_s=1.0)
     assert droopless("run", scenario, "--mode", "lockstep", "--out", whole, *trusting, env=login).returncode == 0
@@ -68,11 +77,25 @@ def test_run_and_inject_over_tls_show_no_password(tmp_path, out, tls_url):
     assert_equals_offline(whole)
 
 
-def test_passwords_of_our_own_broker_show_nowhere(tmp_path, out, broker_kind):
-    with running(small_scenario(tmp_path), out, "--broker", broker_kind, "--metrics") as launcher:
-        members = [psutil.Process(pid) for name, pid in pids(out).items() if name != "broker"]
-        passwords = {each.environ()["DROOPLESS_PASSWORD"] for each in members}
-        assert len(passwords) == len(members) == 5
-        passwords.add(find_run(out)[0].password)
+TELLTALE = """
+import os
+from pathlib import Path
+from droopless.agents import Consensus
+
+class Telltale(Consensus):
+    def start(self, own):
+        login = f"{os.environ['DROOPLESS_USERNAME']} {os.environ['DROOPLESS_PASSWORD']}"
+        Path(os.environ["TELL"], f"{self.inverter.bus}.login").write_text(login)
+"""
+
+
+def test_each_agent_has_its_own_login_and_no_password_shows(tmp_path, out, broker_kind):
+    (tmp_path / "telltale.py").write_text(TELLTALE)
+    scenario, tell = small_scenario(tmp_path, control={"law": "telltale.py"}), os.environ | {"TELL": str(tmp_path)}
+    with running(scenario, out, "--broker", broker_kind, "--metrics", env=tell) as launcher:
+        wait_until(lambda: [path.stat().st_size > 0 for path in tmp_path.glob("*.login")] == [True] * 3)
+        logins = dict((tmp_path / f"{bus}.login").read_text().split() for bus in BUSES)
+        passwords = {*logins.values(), find_run(out)[0].password}
         shown = on_show(launcher, out) + interrupt(launcher) + saved(out)
+    assert list(logins) == ["agent-1", "agent-2", "agent-3"] and len(passwords) == 4
     assert not [each for each in passwords if each in shown]

@@ -60,9 +60,10 @@ def test_plant_may_start_first_and_the_switchboard_last(tmp_path, out, stack, op
     assert len(whole_trace(out)["t_s"]) == 51
 
 
-def test_lockstep_equals_offline_after_broker_restarts(tmp_path, out, broker_kind):
+@pytest.mark.parametrize(("broker_kind", "client"), [("auto", "lean"), ("auto", "aiomqtt"), ("embedded", "lean")])
+def test_lockstep_equals_offline_after_broker_restarts(tmp_path, out, broker_kind, client):
     scenario = small_scenario(tmp_path, network=ROUGH)
-    with running(scenario, out, "--mode", "lockstep", "--broker", broker_kind) as launcher:
+    with running(scenario, out, "--mode", "lockstep", "--broker", broker_kind, "--client", client) as launcher:
         inject(out, {"type": "link_down", "link": [1, 2]})
         for count in (1, 2):
             os.kill(old := pids(out)["broker"], signal.SIGKILL)
@@ -74,12 +75,12 @@ def test_lockstep_equals_offline_after_broker_restarts(tmp_path, out, broker_kin
     assert_equals_offline(out)
 
 
-def test_real_time_keeps_faults_and_inverters_through_restarts_and_a_broker_stall(tmp_path, out):
+def test_real_time_keeps_faults_and_inverters_through_restarts_and_a_broker_stall(tmp_path, out, client):
     def others_act_while_3_is_cut_off():
         tick = inject(out, {"type": "load_step", "bus": 2, "p_mw": 5, "q_mvar": 1}).tick
         wait_until(lambda: np.count_nonzero(read_trace(out)["f_hz_1"][tick:] != 50) > 10)
 
-    with running(small_scenario(tmp_path, control=PATIENT | {"watchdog_s": 3}), out) as launcher:
+    with running(small_scenario(tmp_path, control=PATIENT | {"watchdog_s": 3}), out, "--client", client) as launcher:
         cut = inject(out, {"type": "partition", "groups": [[1, 2], [3]]}).tick
         wait_for_ticks(out, 40)
         os.kill(pids(out)["switchboard"], signal.SIGKILL)

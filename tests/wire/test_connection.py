@@ -1,20 +1,23 @@
-"""Our MQTT client against real brokers, with aiomqtt (paho) at the other end."""
+"""Our MQTT clients against real brokers, with aiomqtt (paho) at the other end."""
 
 import asyncio
 import contextlib
+import itertools
 import os
 import signal
 import socket
 import subprocess
+import time
 from dataclasses import replace
 
 import msgpack
+import psutil
 import pytest
 
 from droopless.broker.servers.mosquitto import acl_text, config_text, password_text
 from droopless.broker.servers.private import PrivateBroker
 from droopless.wire.codec import encode
-from droopless.wire.connection import Connection
+from droopless.wire.connection import LONGEST_RETRY_S, Connection, retry_delays_s
 from droopless.wire.endpoint import Endpoint
 from droopless.wire.errors import BrokerError, LoginRefusedError
 from droopless.wire.messages import Failure, Setpoint, Tick, Welcome
@@ -26,8 +29,10 @@ RIGHTS = {"ours": Rights(("in/+",), ("out",)), "peer": Rights(("out",), ("in/+",
 
 
 @pytest.fixture
-async def broker(broker_kind):
+async def broker(broker_kind, client):
     async with PrivateBroker(broker_kind, RIGHTS) as started:
+        private = started.endpoint
+        started.endpoint = lambda user: replace(private(user), client=client)
         yield started
 
 
@@ -70,11 +75,11 @@ async def test_bad_messages_are_counted_and_the_next_arrives(broker):
         assert ours.dropped == {"malformed": 2, "wrong_version": 1, "non_finite": 1, "oversized": 1, "replayed": 0}
 
 
-async def test_retained_message_is_dropped_as_replayed():
+async def test_retained_message_is_dropped_as_replayed(client):
     require("mosquitto")
     async with PrivateBroker("mosquitto", RIGHTS) as broker, peer(broker.endpoint("peer")) as other:
         await other.publish("in/a", encode(Tick(1, 0)), qos=1, retain=True)
-        async with connected(broker.endpoint("ours"), ["in/+"]) as (connection, received):
+        async with connected(replace(broker.endpoint("ours"), client=client), ["in/+"]) as (connection, received):
             await eventually(lambda: connection.dropped["replayed"])
             assert not received
 
@@ -115,12 +120,15 @@ async def test_handlers_exception_ends_the_connection(broker):
 
 
 @pytest.mark.parametrize("turns", range(4))
-async def test_cancelling_as_the_broker_goes_still_ends_the_connection(turns):
+async def test_cancelling_as_the_broker_goes_still_ends_the_connection(turns, client):
     async with PrivateBroker("auto", RIGHTS) as broker:
-        connection = idle(broker.endpoint("ours"))
+        connection = idle(replace(broker.endpoint("ours"), client=client))
         task = asyncio.create_task(connection.maintain())
         await eventually(lambda: connection.connected)
-        connection._client.transport.abort()
+        if client == "lean":
+            connection._client.transport.abort()
+        else:
+            connection._client._socket.shutdown(socket.SHUT_RDWR)
         for _ in range(turns):
             await asyncio.sleep(0)
         task.cancel()
@@ -129,31 +137,53 @@ async def test_cancelling_as_the_broker_goes_still_ends_the_connection(turns):
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["closed", "silent"])
-async def test_port_without_a_broker_is_named(listening, monkeypatch):
+async def test_port_without_a_broker_is_named(listening, monkeypatch, client):
     monkeypatch.setattr("droopless.wire.connection.CONNECT_TIMEOUT_S", 0.2)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         if listening:
             held.listen()
-        endpoint = Endpoint(*held.getsockname())
+        endpoint = Endpoint(*held.getsockname(), client=client)
         with pytest.raises(BrokerError, match=f"cannot reach a broker at {endpoint.url}"):
             await idle(endpoint).probe()
 
 
+def test_retries_back_off_to_a_limit_and_are_spread():
+    delays_s = list(itertools.islice(retry_delays_s(), 100))
+    for delay_s, longest_s in zip(delays_s, [0.1, 0.2, 0.4, 0.8, *[LONGEST_RETRY_S] * 96], strict=True):
+        assert longest_s / 2 <= delay_s <= longest_s
+    assert len(set(delays_s[4:])) > 20
+
+
+async def test_broker_that_keeps_hanging_up_is_tried_ever_more_slowly_and_nothing_leaks(client):
+    arrivals = []
+
+    async def accept_and_hang_up(reader, writer):
+        arrivals.append(time.monotonic())
+        for answer in (b"\x20\x02\x00\x00", b"\x90\x03\x00\x01\x00"):  # CONNACK and SUBACK
+            await reader.read(1000)
+            writer.write(answer)
+        await eventually(lambda: connection.connected)
+        writer.close()
+
+    async with await asyncio.start_server(accept_and_hang_up, "127.0.0.1", 0) as server:
+        connection = idle(Endpoint(*server.sockets[0].getsockname(), client=client))
+        open_before = psutil.Process().num_fds()
+        task = asyncio.create_task(connection.maintain())
+        await eventually(lambda: connection.reconnects == 4 and not connection.connected)
+        task.cancel()
+        await eventually(lambda: task.done() and psutil.Process().num_fds() <= open_before)
+    gaps_s = [later - earlier for earlier, later in itertools.pairwise(arrivals)]
+    assert all(gap_s >= least_s for gap_s, least_s in zip(gaps_s, (0.05, 0.1, 0.2, 0.4), strict=True))
+
+
 @pytest.fixture
-def tls_endpoint(tmp_path):
-    """A Mosquitto whose certificate, for 127.0.0.1 alone, is signed by an authority made here."""
-    request = f"{require('openssl')} req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2"
-    for options in (
-        "-subj /CN=authority -keyout ca.key -out ca.pem -addext keyUsage=critical,keyCertSign",
-        "-subj /CN=broker -keyout broker.key -out broker.pem -CA ca.pem -CAkey ca.key"
-        " -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE",
-    ):
-        subprocess.run(f"{request} {options}".split(), cwd=tmp_path, check=True, capture_output=True)
+def tls_endpoint(tmp_path, certificates, client):
+    """A Mosquitto whose certificate is for 127.0.0.1 alone."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         host, port = free.getsockname()
     config = config_text(address=host, port=port, password_file="passwords", acl_file="acl", user="root")
-    (tmp_path / "conf").write_text(config + "certfile broker.pem\nkeyfile broker.key\n")
+    (tmp_path / "conf").write_text(config + f"certfile {certificates}/broker.pem\nkeyfile {certificates}/broker.key\n")
     (tmp_path / "passwords").write_text(password_text(dict.fromkeys(RIGHTS, "pässword")))
     (tmp_path / "acl").write_text(acl_text(RIGHTS))
 
@@ -164,7 +194,7 @@ def tls_endpoint(tmp_path):
     with subprocess.Popen([require("mosquitto"), "-c", "conf"], cwd=tmp_path) as process:
         try:
             wait_until(listens)
-            yield Endpoint(host, port, True, "ours", "pässword", str(tmp_path / "ca.pem"))
+            yield Endpoint(host, port, True, "ours", "pässword", str(certificates / "ca.pem"), client=client)
         finally:
             process.kill()
 

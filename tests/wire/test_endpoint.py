@@ -1,7 +1,10 @@
+import subprocess
+
 import pytest
 
 from droopless.wire.endpoint import Endpoint, parse_endpoint
 from droopless.wire.errors import BrokerError
+from support import require
 
 
 @pytest.mark.parametrize(
@@ -10,11 +13,13 @@ from droopless.wire.errors import BrokerError
         ("mqtt://localhost", Endpoint("localhost", 1883)),
         ("mqtts://localhost/", Endpoint("localhost", 8883, tls=True)),
         ("mqtt://a%40b@[::1]:99", Endpoint("::1", 99, username="a@b")),
+        ("ws://localhost:9001", Endpoint("localhost", 9001, websocket_path="/mqtt")),
+        ("wss://localhost/a/b", Endpoint("localhost", 443, tls=True, websocket_path="/a/b")),
     ],
 )
 def test_address_is_read(url, expected):
     assert parse_endpoint(url) == expected
-    assert parse_endpoint(expected.url).host == expected.host
+    assert parse_endpoint(expected.url).url == expected.url
 
 
 @pytest.mark.parametrize(
@@ -30,6 +35,8 @@ def test_address_is_read(url, expected):
         "mqtt://localhost:70000",
         "mqtt://localhost/s3cret",
         "mqtt://localhost?password=s3cret",
+        "ws://localhost/mqtt?token=s3cret",
+        "ws://localhost/a b",
         "mqtt://me:s3cret@localhost",
         "mqtt://me:s3cret/x@localhost",
     ],
@@ -42,7 +49,7 @@ def test_bad_address_gets_a_remedy_and_is_not_repeated(url):
 
 def test_login_passes_through_the_environment_and_is_never_shown(monkeypatch):
     monkeypatch.setenv("DROOPLESS_PASSWORD_FILE", "left-from-the-shell")
-    endpoint = Endpoint("localhost", 1, True, "me", "s3cret", "/ca.pem")
+    endpoint = Endpoint("localhost", 1, True, "me", "s3cret", "/ca.pem", "/me.pem", "/me.key")
     for name, value in endpoint.environment().items():
         monkeypatch.setenv(name, value)
     assert parse_endpoint(endpoint.url) == endpoint
@@ -65,3 +72,29 @@ def test_ca_file_needs_tls_and_a_certificate(tmp_path):
     for name in ("junk.pem", "absent.pem"):
         with pytest.raises(BrokerError, match=name):
             parse_endpoint("mqtts://localhost", tmp_path / name).tls_context()
+
+
+def test_lean_client_is_refused_for_websockets():
+    with pytest.raises(BrokerError, match="does not speak websockets"):
+        parse_endpoint("ws://localhost", client="lean")
+
+
+@pytest.mark.parametrize(
+    ("scheme", "cert_file", "key_file", "why"),
+    [
+        ("mqtt", "client.pem", "client.key", "starts with mqtts:// or wss://"),
+        ("mqtts", None, "client.key", "a key needs its certificate"),
+        ("mqtts", "client.pem", None, "name the key with --key-file"),
+        ("mqtts", "client.pem", "absent.key", "absent.key: cannot read"),
+        ("mqtts", "client.pem", "stranger.key", "not a PEM certificate and its own key"),
+        ("mqtts", "client.key", "client.pem", "not a PEM certificate and its own key"),
+        ("mqtts", "client.pem", "locked.key", "has a passphrase"),
+    ],
+)
+def test_bad_client_certificate_gets_its_remedy(certificates, monkeypatch, scheme, cert_file, key_file, why):
+    monkeypatch.chdir(certificates)
+    if key_file == "locked.key":
+        lock = ["pkey", "-in", "client.key", "-out", key_file, "-aes128", "-passout", "pass:words"]
+        subprocess.run([require("openssl"), *lock], check=True)
+    with pytest.raises(BrokerError, match=why):
+        parse_endpoint(f"{scheme}://localhost", cert_file=cert_file, key_file=key_file).tls_context()

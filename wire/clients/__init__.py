@@ -6,6 +6,7 @@ from .interface import Client
 
 # A module and its class, imported when first needed, so that an agent's memory holds only the client that it uses.
 CLIENTS = {
+    "aiomqtt": (".aiomqtt", "AiomqttClient"),
     "lean": (".lean", "LeanClient"),
 }
 

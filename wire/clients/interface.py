@@ -7,6 +7,9 @@ from typing import Protocol
 from ..endpoint import Endpoint
 from ..errors import LoginRefusedError
 
+MAX_UNSENT = 4 << 20  # bytes; beyond it messages are shed, as QoS 0 allows
+FAREWELL_S = 0.5  # that a client waits for the broker to read its last messages and hang up
+
 # Takes a topic, its payload, and whether that was retained. The payload is None if it was too large to be read.
 Receiver = Callable[[str, bytes | None, bool], None]
 
@@ -43,7 +46,9 @@ def login_refused(endpoint: Endpoint) -> LoginRefusedError:
 
 
 def subscription_refused(endpoint: Endpoint, filters: Sequence[str]) -> LoginRefusedError:
+    has_dot = any("." in each for each in filters)
+    or_rename = ", or choose a name without a dot, which some brokers refuse" if has_dot else ""
     return LoginRefusedError(
         f"the broker at {endpoint.url} does not let {endpoint.username or 'anonymous users'} "
-        f"subscribe to {', '.join(filters)}: check its access list"
+        f"subscribe to {', '.join(filters)}: check its access list{or_rename}"
     )

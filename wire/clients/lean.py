@@ -11,12 +11,11 @@ from typing import cast
 from .. import packets
 from ..codec import MAX_PAYLOAD
 from ..endpoint import Endpoint
-from .interface import Receiver, login_refused, subscription_refused
+from .interface import FAREWELL_S, MAX_UNSENT, Receiver, login_refused, subscription_refused
 
 _KEEPALIVE_S = 60
 _PING_S = 5.0
 _SILENCE_S = 20.0  # with no byte from the broker, not even the answer to a ping
-_MAX_UNSENT = 4 << 20  # bytes; beyond it messages are shed, as QoS 0 allows
 _LOGIN_REFUSED = (4, 5)  # in a CONNACK: a bad user name or password, and not authorised
 _SUBSCRIPTION_REFUSED = 0x80  # in a SUBACK
 
@@ -24,7 +23,7 @@ _topic = lru_cache(maxsize=1 << 15)(packets.text)
 
 
 class LeanClient(asyncio.Protocol):
-    """A Client on one TCP connection."""
+    """A Client on one TCP connection or Unix socket."""
 
     transport: asyncio.Transport
 
@@ -37,9 +36,11 @@ class LeanClient(asyncio.Protocol):
         self._heard = True
 
     async def open(self, client_id: str, filters: Sequence[str]) -> None:
-        # The loop sets TCP_NODELAY, without which each tick waits 40 ms for an acknowledgement.
-        loop = asyncio.get_running_loop()
-        await loop.create_connection(lambda: self, self._endpoint.host, self._endpoint.port, ssl=self._tls)
+        loop, endpoint = asyncio.get_running_loop(), self._endpoint
+        if endpoint.unix_socket:
+            await loop.create_unix_connection(lambda: self, endpoint.unix_socket)
+        else:  # the loop sets TCP_NODELAY, without which each tick waits 40 ms for an acknowledgement
+            await loop.create_connection(lambda: self, endpoint.host, endpoint.port, ssl=self._tls)
         try:
             await self._log_in(client_id)
             await self._subscribe(filters)
@@ -56,7 +57,7 @@ class LeanClient(asyncio.Protocol):
 
     def _write(self, data: bytes) -> bool:
         transport = self.transport
-        if transport.is_closing() or transport.get_write_buffer_size() > _MAX_UNSENT:
+        if transport.is_closing() or transport.get_write_buffer_size() > MAX_UNSENT:
             return False
         transport.write(data)
         return True
@@ -128,7 +129,7 @@ class LeanClient(asyncio.Protocol):
         try:
             if not self.transport.is_closing():
                 self.transport.write(packets.DISCONNECT)
-                await self._wait_closed(0.5)
+                await self._wait_closed(FAREWELL_S)
         finally:
             self.transport.abort()
 
