@@ -215,6 +215,23 @@ services:
     volumes: ['login-operator:/run/login:ro']
     entrypoint: [droopless, inject]
     profiles: [tools]
+  console:
+    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    pull_policy: never
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ['no-new-privileges:${DROOPLESS_NO_NEW_PRIVILEGES:-true}']
+    logging:
+      driver: json-file
+      options: {max-size: 5m, max-file: '2'}
+    environment: {DROOPLESS_USERNAME: operator, DROOPLESS_PASSWORD_FILE: /run/login/password, DROOPLESS_BROKER: 'mqtt://mosquitto:1883',
+      DROOPLESS_NAME: droopless}
+    volumes: ['login-operator:/run/login:ro', 'results:/results:ro']
+    command: [console, /results, --in-stack, --host=0.0.0.0, '--port=${CONSOLE_PORT:-8642}']
+    ports: ['127.0.0.1:${CONSOLE_PORT:-8642}:${CONSOLE_PORT:-8642}']
+    restart: unless-stopped
+    depends_on:
+      setup: {condition: service_completed_successfully}
   prometheus:
     image: ${PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}
     ports: ['127.0.0.1:${PROMETHEUS_PORT:-9090}:9090']

@@ -28,6 +28,7 @@ def compose_files(plan: StackPlan, image: str) -> dict[str, bytes]:
         "mosquitto": _mosquitto(plan),
         **{each.name: ours | _process(plan, each) for each in plan.processes},
         "inject": ours | _login(OPERATOR) | {"entrypoint": ["droopless", "inject"], "profiles": ["tools"]},
+        "console": ours | _console(),
         "prometheus": _prometheus(),
         "grafana": _grafana(),
     }
@@ -78,6 +79,18 @@ def _process(plan: StackPlan, process: Process) -> Service:
         service["stop_grace_period"] = f"{p.PLANT_GRACE_S}s"
         service["depends_on"] |= _after(*plan.names[1:])  # so it stops first, and records no loss of its agents
     return service
+
+
+def _console() -> Service:
+    """Its port is the same inside as outside, so that the address in its log is the one to open."""
+    port, login = f"${{CONSOLE_PORT:-{p.CONSOLE_PORT}}}", _login(OPERATOR)
+    return login | {
+        "command": ["console", p.RESULTS_FOLDER, "--in-stack", "--host=0.0.0.0", f"--port={port}"],
+        "ports": [f"127.0.0.1:{port}:{port}"],
+        "restart": "unless-stopped",
+        "volumes": [*login["volumes"], f"results:{p.RESULTS_FOLDER}:ro"],
+        "depends_on": _AFTER_SETUP,
+    }
 
 
 def _login(name: str) -> Service:

@@ -22,6 +22,7 @@ from ..scenario.source import BUILTIN
 RUN = "droopless"  # a stack has its own broker, so one name serves all
 USER_ID, PROMETHEUS_ID, GRAFANA_ID = 10001, 65534, 472
 BROKER_PORT, METRICS_PORT, PROMETHEUS_PORT, GRAFANA_PORT = 1883, 8000, 9090, 3000
+CONSOLE_PORT = 8642
 BROKER_URL = f"mqtt://mosquitto:{BROKER_PORT}"
 LOGIN_FOLDER, BROKER_FOLDER = "/run/login", "/run/broker"
 RESULTS_FOLDER = "/results"

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 import sys
 import time
@@ -20,7 +21,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("containers")]
 
 BUSES = {"1", "2", "3", "6", "8"}
 PROCESSES = {"plant", "switchboard", *(f"agent-{bus}" for bus in BUSES)}
-SERVERS = {"mosquitto", "prometheus"}
+SERVERS = {"mosquitto", "prometheus", "console"}
 LAW = "from droopless.agents.laws.consensus import Consensus\n\nclass Mine(Consensus):\n    pass\n"
 
 
@@ -67,11 +68,13 @@ def check_confinement(stack):
         assert container["Config"]["User"] in ("10001:10001", "65534:65534")
         logins = [each["Name"] for each in container["Mounts"] if "login-" in each.get("Name", "")]
         if name != "setup":
-            assert logins == ([f"clone_login-{name}"] if name in PROCESSES else [])
+            own = "operator" if name == "console" else name
+            assert logins == ([f"clone_login-{own}"] if own in (*PROCESSES, "operator") else [])
         if name in PROCESSES:
             passwords.add(stack.engine.docker("exec", container["Id"], "cat", "/run/login/password"))
         ports = container["HostConfig"]["PortBindings"] or {}
-        assert [x["HostIp"] for each in ports.values() for x in each] == ["127.0.0.1"] * (name == "prometheus")
+        published = name in ("prometheus", "console")
+        assert [x["HostIp"] for each in ports.values() for x in each] == ["127.0.0.1"] * published
     assert len(passwords) == len(PROCESSES) and min(map(len, passwords)) >= 32
 
 
@@ -94,6 +97,19 @@ def fetch_as_on_kubernetes(engine, project, folder):
     fetch = f"docker run {confined} droopless:{project} {PACK_RESULTS} | tar -C . -xf -"
     output("bash", "-o", "pipefail", "-c", fetch, cwd=folder, env=engine.environment)
     return sorted(folder.iterdir())
+
+
+def check_console(stack):
+    site, token = soon(lambda: re.search(r"(http://\S+)#token=(\w+)", stack.compose("logs", "console"))).groups()
+
+    def ask(path, *options, token=token):
+        curl = "curl", "-s", "--noproxy", "*", "-H", f"Authorization: Bearer {token}"
+        return stack.engine.inside(*curl, *options, f"{site}api/{path}", check=False)
+
+    soon(lambda: '"status":"running"' in ask("stream", "--max-time", "3"))
+    step = json.dumps({"type": "load_step", "bus": 4, "p_mw": 0.001})
+    assert "token is missing or wrong" in ask("inject", "-d", step, token="wrong")
+    assert json.loads(ask("inject", "-d", step))["tick"] > 0
 
 
 def check_dashboard(stack):
@@ -140,6 +156,7 @@ def test_fresh_clone_runs_and_restores_sharing_after_a_link_drop_and_a_killed_co
         soon(lambda: shares_hold(stack, BUSES))
         soon(lambda: stack.values("up", "instance") == dict.fromkeys(PROCESSES, 1))
         check_dashboard(stack)
+        check_console(stack)
         check_grafana_can_read_its_files(stack)
         watched = [containers[name]["Id"] for name in (*PROCESSES, "mosquitto", "prometheus")]
         soon(lambda: set(engine.docker("inspect", "-f", "{{.State.Health.Status}}", *watched).split()) == {"healthy"})

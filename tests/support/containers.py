@@ -105,7 +105,7 @@ class Project:
     def running(self):
         """Every service but Grafana, of which there is no image here."""
         try:
-            self.compose("up", "-d", "plant", "prometheus")
+            self.compose("up", "-d", "plant", "prometheus", "console")
             yield self
         finally:
             print(self.compose("logs", "--no-color", "--tail=30", check=False))
