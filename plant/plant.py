@@ -95,7 +95,9 @@ class Plant:
         for bus in self._protection.trips(self.layout.online_buses, sources.limited_s):
             self.state.unplug(bus)
             text = f"inverter {bus} tripped: it was at its current limit for {self.spec.hardware[bus].trip_s:g} s"
-            self._notify(Notice(self.tick, "tripped", text, {"bus": bus, "cause": "current_limit"}))
+            limited_s = float(sources.limited_s[self.layout.online_buses.index(bus)])  # in this last tick
+            details = {"bus": bus, "cause": "current_limit", "limited_s": limited_s}
+            self._notify(Notice(self.tick, "tripped", text, details))
 
     def accept(self, bus: int, setpoint: Setpoint) -> None:
         """Before `control.start_s` no setpoint counts, whatever an agent sends."""

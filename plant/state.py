@@ -7,10 +7,14 @@ import numpy as np
 
 from ..grid.network import Network
 from ..grid.power import Demand
-from ..wire.messages import Pair, Wiring
+from ..wire.messages import Pair, Playback, Wiring
 from .records import Layout, PlantSpec, RefusedError
 
 Ends = tuple[int, int]
+
+
+class UnchangedError(RefusedError):
+    """What an event asks for is so already."""
 
 
 class State:
@@ -33,6 +37,10 @@ class State:
         self._tripped: set[int] = set()  # by the watchdog, so they rejoin with their agent
         self.nominal_mva = dict(spec.nominal_mva)
         self.load_pu = spec.case.load_pu.copy()
+        self.passing_loads: list[tuple[int, complex]] = []  # node and power; kept apart, so that they leave no rounding
+        self.short_circuits: list[tuple[int, complex]] = []  # node and impedance
+        self.repeat_stops = 0  # how often the repeating events have been stopped
+        self.repeats_until = -1  # the last tick for which a repeat is queued
         self.network = Network.of(spec.case)
         self._layout: Layout | None = None
         self._revision = 0
@@ -51,12 +59,17 @@ class State:
             links, groups = tuple(self.links.values()), tuple(map(tuple, islands.values()))
             wiring = Wiring(self._revision, links, groups, active, self.sending, self.delay_series_on(self.links))
             online = np.array([bus in self.online for bus in buses])
-            self._layout = Layout(self.network, buses, online, np.array(list(self.nominal_mva.values())), wiring)
+            nominal_mva = np.array(list(self.nominal_mva.values()))
+            self._layout = Layout(self.network, buses, online, nominal_mva, wiring, tuple(self.short_circuits))
         return self._layout
 
     def demand(self) -> Demand:
         spec = self.spec
         load, generation = self.load_pu, spec.case.generation_pu
+        if self.passing_loads:
+            load = load.copy()
+            for node, power_pu in self.passing_loads:
+                load[node] += power_pu
         if spec.profile:
             more_load, more_generation = spec.profile.at(spec.time_of(self.tick))
             load, generation = load + more_load, generation + more_generation
@@ -66,15 +79,26 @@ class State:
         """Says that the breakers, the ratings or the links are no longer those of the last `layout`."""
         self._layout = None
 
+    def is_plugged(self, bus: int) -> bool:
+        """Whether it is online, or will be as soon as its agent returns."""
+        return bus in self.online or bus in self._tripped
+
+    def plug_with_agent(self, bus: int) -> None:
+        """Now if its agent runs, and else when that returns."""
+        if bus in self.agentless:
+            self._tripped.add(bus)
+        else:
+            self.plug(bus)
+
     def unplug(self, bus: int) -> None:
-        if bus not in self.online and bus not in self._tripped:
-            raise RefusedError(f"inverter {bus} is already unplugged")
+        if not self.is_plugged(bus):
+            raise UnchangedError(f"inverter {bus} is already unplugged")
         self._tripped.discard(bus)
         self._disconnect(bus)
 
     def plug(self, bus: int) -> None:
         if bus in self.online:
-            raise RefusedError(f"inverter {bus} is already plugged in")
+            raise UnchangedError(f"inverter {bus} is already plugged in")
         if bus in self.agentless:
             raise RefusedError(f"inverter {bus} has no agent: restart that first")
         self.online.add(bus)
@@ -94,6 +118,14 @@ class State:
         playing = filter(None, (self.links[pair].playback for pair in ends))
         return {each.name: self.delay_series[each.name] for each in playing}
 
+    def delay_playing(self, ends: Ends) -> tuple[Playback | None, dict[str, tuple[Pair, ...]]]:
+        """What `play_delay` needs to put this link's measured delays back."""
+        return self.links[ends].playback, self.delay_series_on([ends])
+
+    def play_delay(self, ends: Ends, playback: Playback | None, series: Mapping[str, tuple[Pair, ...]]) -> None:
+        self.delay_series |= series
+        self.change_links([ends], playback=playback)
+
     def parameters(self, bus: int) -> Mapping[str, Any]:
         """Of this inverter's law, as they stand."""
         found: Mapping[str, Any] = self.agent_changes.get(bus, {}).get("parameters", self.spec.parameters[bus])
@@ -102,20 +134,24 @@ class State:
     def change_agent(self, bus: int, **settings: Any) -> None:
         self.agent_changes[bus] = {**self.agent_changes.get(bus, {}), **settings}
 
+    def stop_repeats(self) -> None:
+        self.repeat_stops += 1
+        self.repeats_until = -1
+
     def start_control(self) -> None:
         """Every law starts afresh, so that even one which ran while the plant ignored it has not wound up."""
         self.since = dict.fromkeys(self.since, self.tick)
 
     def kill_agent(self, bus: int) -> None:
         if bus in self.killed:
-            raise RefusedError(f"the agent of inverter {bus} has already been killed")
+            raise UnchangedError(f"the agent of inverter {bus} has already been killed")
         self.killed.add(bus)
         self.lose_agent(bus, trip_after_s=self.spec.watchdog_s)
 
     def restart_agent(self, bus: int) -> None:
         """Lets an agent join again. `regain_agent` follows when it has."""
         if bus not in self.agentless:
-            raise RefusedError(f"the agent of inverter {bus} is running")
+            raise UnchangedError(f"the agent of inverter {bus} is running")
         self.killed.discard(bus)
 
     def lose_agent(self, bus: int, *, trip_after_s: float) -> None:

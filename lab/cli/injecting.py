@@ -82,10 +82,12 @@ def _add_keys(command: argparse.ArgumentParser, kind: type[Event]) -> None:
             command.add_argument(flag, metavar="FILE", help="measured delays to play; 'off' stops that")
         elif key == "delay_series":
             continue
+        elif key.startswith("impedance_"):
+            command.add_argument(flag, type=number, metavar="R,X")
         elif field.annotation is bool:
             command.add_argument(flag, action="store_true", default=None)
         else:
-            command.add_argument(flag, type={"bus": int, "circuit": int}.get(key, number), metavar="N")
+            command.add_argument(flag, type={"bus": int, "circuit": int, "times": int}.get(key, number), metavar="N")
 
 
 class _Table(argparse.Action):

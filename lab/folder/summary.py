@@ -20,12 +20,13 @@ from .names import SUMMARY
 
 SHARING_TOLERANCE = 0.01
 FREQUENCY_TOLERANCE_HZ = 1e-3
+VOLTAGE_TOLERANCE_PU = 1e-3  # a voltage has settled when it stays this near to its final value
 OBJECTIVES = ("active_sharing", "reactive_sharing", "frequency", "voltage", "angle", "at_rest")
 MOST_LATE = 0.05  # of the ticks, or of the bulletins, in a run that can be trusted
 
 Mode = Literal["realtime", "lockstep", "offline"]
 Status = Literal["completed", "collapsed", "interrupted", "failed"]
-SpanKind = Literal["split", "dark", "at_upper_limit", "at_lower_limit", "outside_band", "overload"]
+SpanKind = Literal["split", "dark", "at_upper_limit", "at_lower_limit", "outside_band", "overload", "at_current_limit"]
 FreeText = Annotated[str, AfterValidator(legible)]  # it may quote a file name that is not UTF-8
 
 
@@ -42,10 +43,49 @@ class _Record(BaseModel):
 
 
 class Settling(_Record):
+    """An event, and the figures of its window. A figure is null if it did not settle, or could not be measured."""
+
+    added_later = (
+        *("window_s", "frequency_settling_s", "voltage_settling_s", "frequency_nadir_hz", "frequency_peak_hz"),
+        *("rocof_hz_per_s", "voltage_min_pu", "voltage_max_pu", "peak_current_pu"),
+        *("active_error_integral_s", "reactive_error_integral_s", "frequency_error_integral_hz_s"),
+    )
+
     at_s: float
     type: str
-    settling_s: float | None
+    settling_s: float | None  # of sharing
     text: str = ""
+    window_s: float | None = None
+    frequency_settling_s: float | None = None
+    voltage_settling_s: float | None = None
+    frequency_nadir_hz: float | None = None
+    frequency_peak_hz: float | None = None
+    rocof_hz_per_s: float | None = None
+    voltage_min_pu: float | None = None
+    voltage_max_pu: float | None = None
+    peak_current_pu: float | None = None
+    active_error_integral_s: float | None = None
+    reactive_error_integral_s: float | None = None
+    frequency_error_integral_hz_s: float | None = None
+
+
+class InverterStress(_Record):
+    """How hard an inverter with hardware was driven. Currents are in p.u. of its rating."""
+
+    bus: int
+    peak_current_pu: float
+    current_limit_pu: float | None
+    source_min_pu: float | None  # null if it was never online
+    source_max_pu: float | None
+    limited_s: float
+    trips: int
+
+
+class Trip(_Record):
+    """An inverter tripped at its current limit."""
+
+    bus: int
+    at_s: float
 
 
 class Timing(_Record):
@@ -118,12 +158,14 @@ class Span(_Record):
 
 
 class Bounds(_Record):
-    added_later = ("hold_s",)
+    added_later = ("hold_s", "clock_error_hz", "rocof_window_s")
 
     voltage_pu: tuple[float, float]
     angle_deg: float
     frequency_hz: float
     hold_s: float = 0.0
+    clock_error_hz: float = 0.0  # of the worst clock, by which the final frequency's tolerance is widened
+    rocof_window_s: float | None = None
 
 
 class Origin(_Record):
@@ -160,6 +202,8 @@ class Summary(_Record):
     dropped_messages: int = 0
     messages: Messages | None = None  # null if no count reached the plant
     rest: Rest | None = None
+    inverters: tuple[InverterStress, ...] = ()  # none if all are ideal
+    trips: tuple[Trip, ...] = ()
     trusted: bool = True  # false if so much was late that the result shows the machine, not the controller
     warnings: tuple[FreeText, ...] = ()
 

@@ -15,8 +15,9 @@ from ..folder.block import Block
 from ..folder.saving import event_text
 from ..folder.summary import Messages, Mode, Origin, Summary
 from ..folder.writer import RunFiles
-from ..scenario.events import Event
-from ..scenario.events.agents import AgentKill, AgentRestart
+from ..scenario.events import Event, UndoableEvent
+from ..scenario.events.agents import AgentEvent, AgentKill, AgentRestart
+from ..scenario.events.repeats import StopRepeats
 from ..scenario.reading import Scenario
 from ..verdict.judge import Judge
 from .counters import Counters
@@ -57,7 +58,6 @@ class Recorder:
         self._shown_at = 0.0
         self._messages: Messages | None = None
         self._lost: set[int] = set()
-        self._endings: set[int] = set()  # the ticks at which false data stops by itself
         self._warnings = Warnings(scenario.warnings)
         # Blocks never end by the wall's clock, so that nothing in the trace can depend on it.
         self._block_ticks = max(1, min(256, _BLOCK_CELLS // spec.case.size))
@@ -68,9 +68,6 @@ class Recorder:
         rows = self._rows
         if rows and row.layout is not rows[0].layout:
             self._flush()
-        if row.tick in self._endings:
-            self._flush()
-            self.judge.change(row.tick, disturbs=True)
         self.stopwatch.last_at = monotonic()
         if row.tick == 0:
             self.stopwatch.first_at = self.stopwatch.last_at
@@ -86,6 +83,9 @@ class Recorder:
 
     def notice(self, notice: Notice) -> None:
         event, bus = notice.event, notice.details.get("bus")
+        if isinstance(event, UndoableEvent) and notice.kind == "undone":
+            self._record_end(notice, event)
+            return
         if isinstance(event, Event):
             self._record_event(notice, event)
             return
@@ -95,25 +95,50 @@ class Recorder:
         if notice.kind in ("tripped", "control_started"):
             self._flush()
             self.judge.event(notice.tick, notice.kind, notice.text, disturbs=True)
+            if isinstance(bus, int) and isinstance(limited_s := notice.details.get("limited_s"), float):
+                self.judge.stress.trip(bus, self._spec.time_of(notice.tick), limited_s)
         elif isinstance(bus, int):
             self._record_loss(notice, bus)
 
     def _record_event(self, notice: Notice, event: Event) -> None:
-        idle, bus = notice.kind == "no_effect", getattr(event, "bus", None)
+        idle, repeat = notice.kind == "no_effect", notice.details.get("repeat")
+        kind = "no_effect" if idle else event.type
         text = f"{event} has no effect: {notice.text}" if idle else str(event)
         if self._files:
             details = {"event": event.type, "text": text} if idle else event.given()
-            self._files.log(notice.tick, notice.origin, "no_effect" if idle else event.type, details)
-            if notice.origin == "injected" and not idle:
+            self._files.log(notice.tick, notice.origin, kind, details | ({"repeat": repeat} if repeat else {}))
+            if notice.origin == "injected" and not idle and not repeat:
                 self._files.scenario.write(event_text(event, "Injected while the run went on."))
         if not idle:
-            self._flush()
-            self.judge.event(notice.tick, event.type, text, disturbs=event.disturbs)
-            if until_s := getattr(event, "until_s", None):
-                self._endings.add(self._spec.tick_at(until_s))
-            if isinstance(event, AgentKill | AgentRestart):
+            self._judge_event(notice, event, event.type, text, is_listed=event.disturbs or not repeat)
+            if repeat and isinstance(next_tick := notice.details["next_tick"], int):
+                self.judge.repeats(event.type, next_tick)
+            if isinstance(event, StopRepeats):
+                self.judge.repeats_stopped()
+            if isinstance(event, AgentEvent):
                 self._lost.discard(event.bus)
-        self._remark(notice, "no_effect" if idle else event.type, text, bus)
+        has_no_process_to_replace = isinstance(event, AgentEvent) and not notice.details.get("acted", True)
+        self._remark(notice, kind, text, None if has_no_process_to_replace else getattr(event, "bus", None))
+
+    def _record_end(self, notice: Notice, event: UndoableEvent) -> None:
+        acted = notice.details["acted"]
+        text = f"end of {event}" + ("" if acted else ", which changes nothing, since another event came between")
+        if self._files:
+            self._files.log(notice.tick, notice.origin, "undone", {"event": event.type, "text": text})
+        if acted:
+            is_listed = event.lists_end and (event.disturbs or event.every_s is None)
+            self._judge_event(notice, event, "undone", text, is_listed=is_listed)
+        if acted and isinstance(event, AgentEvent):  # whoever runs the agents' processes goes by these two kinds
+            self._remark(notice, "agent_restart" if isinstance(event, AgentKill) else "agent_kill", text, event.bus)
+        else:
+            self._remark(notice, "undone", text, None)
+
+    def _judge_event(self, notice: Notice, event: Event, kind: str, text: str, *, is_listed: bool) -> None:
+        self._flush()
+        if is_listed:
+            self.judge.event(notice.tick, kind, text, disturbs=event.disturbs)
+        else:
+            self.judge.change(notice.tick, disturbs=event.disturbs)
 
     def _record_loss(self, notice: Notice, bus: int) -> None:
         """An agent that went or came back unasked is saved as if that were scripted, so that a replay has it too."""

@@ -33,6 +33,8 @@ _SHAPES = {
     "links": "[[1, 2], [2, 3]], with a table such as { from = 1, to = 2, weight = 0.5 } for any of them",
     "delay_series": "[[0, 0.02], [1.5, 0.04]], pairs of a time and a delay in seconds",
     "link": "[1, 2]",
+    "impedance_pu": "[0.01, 0.05], a resistance and a reactance of at least 0",
+    "impedance_ohm": "[0.5, 0.1], a resistance and a reactance of at least 0",
     "line": "[1, 2]",
     "buses": "[1, 2]",
     "open_lines": "[[1, 2], [7, 8]]",

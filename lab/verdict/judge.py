@@ -8,6 +8,7 @@ import numpy as np
 
 from ...grid.arrays import Floats
 from ...plant.notices import Outcome
+from ...plant.records import PlantSpec
 from ..folder.block import Block
 from ..folder.summary import (
     FREQUENCY_TOLERANCE_HZ,
@@ -22,8 +23,9 @@ from ..folder.summary import (
 )
 from ..scenario.reading import Scenario
 from .rest import RestJudge
-from .settling import Settlings
+from .settling import GoodSince, Settlings
 from .spans import Spans
+from .stress import Stress
 
 ROUNDING = 1e-12  # a value clipped to its limit may pass it by this much
 _AT_LIMIT_PU = 1e-6
@@ -39,7 +41,12 @@ class Judge:
         self._spans = {kind: Spans(kind) for kind in get_args(SpanKind)}
         self._last: Block | None = None
         self._good_since = dict.fromkeys(("active_error", "reactive_error", "frequency_offset_hz"), 0)  # a tick
-        self._settlings, self._rest = Settlings(self._spec), RestJudge(self._spec.step_s, 0.0)
+        self._settlings, self._rest = Settlings(self._spec), RestJudge(self._spec.step_s, _share_noise(self._spec))
+        self.stress = Stress(self._spec)
+        fleet = self._spec.hardware.values()
+        self._can_trip = any(math.isfinite(each.trip_s) for each in fleet)
+        self._clock_error_hz = self._spec.frequency_hz * max((abs(each.clock_error) for each in fleet), default=0.0)
+        self._repeating: tuple[int, str] = -1, ""  # the latest tick at which a repeat is due, and of which type
         self._longest_delay_s = 0.0
 
     def event(self, tick: int, kind: str, text: str, *, disturbs: bool) -> None:
@@ -51,7 +58,14 @@ class Judge:
         """Something changes at this tick, whether or not it is listed as an event."""
         self._rest.restart(self._spec.time_of(tick), self._wanted_hold_s)
         if disturbs:
-            self._settlings.close(tick, self._sharing_since, self._ticks_in(self._planned_hold_s))
+            self._settlings.close(tick, self._good, self._ticks_in(self._planned_hold_s))
+
+    def repeats(self, kind: str, next_tick: int) -> None:
+        """An event has repeated, and is due again."""
+        self._repeating = max(self._repeating, (next_tick, kind))
+
+    def repeats_stopped(self) -> None:
+        self._repeating = -1, ""
 
     @property
     def _wanted_hold_s(self) -> float:
@@ -73,9 +87,12 @@ class Judge:
         return math.ceil(time_s / self._spec.step_s - 1e-9)
 
     @property
-    def _sharing_since(self) -> int | None:
-        since = max(self._good_since["active_error"], self._good_since["reactive_error"])
-        return since if self._last and since <= self._last.last_tick else None
+    def _good(self) -> GoodSince | None:
+        if not self._last or not self._last.layout.online_buses:
+            return None
+        sharing = max(self._good_since["active_error"], self._good_since["reactive_error"])
+        ticks = sharing, self._good_since["frequency_offset_hz"]
+        return GoodSince(*(tick if tick <= self._last.last_tick else None for tick in ticks))
 
     def block(self, block: Block) -> None:
         layout, time_s = block.layout, block.time_s
@@ -91,13 +108,16 @@ class Judge:
         self._judge_sharing(block)
         self._judge_inverters(block)
         self._judge_network(block)
+        self._judge_hardware(block)
+        self._settlings.block(block)
 
     def _profile_moves(self, block: Block) -> bool:
         profile = self._spec.profile
         return profile is not None and profile.varies(block.time_s[0] - self._spec.step_s, block.time_s[-1])
 
     def _take_layout(self, block: Block) -> None:
-        delays_s = [link.delay_s + link.jitter_s for link in block.layout.wiring.links]
+        wiring = block.layout.wiring
+        delays_s = [link.longest_delay_s + link.jitter_s + wiring.sending.period_s for link in wiring.links]
         self._longest_delay_s = max([self._longest_delay_s, *delays_s])
         if self._last and block.layout.online_buses != self._last.layout.online_buses:
             self.change(block.first_tick, disturbs=True)  # such as an inverter that returns with its agent
@@ -122,7 +142,8 @@ class Judge:
         buses, (low, high) = block.layout.online_buses, self._limits.voltage_pu
         offset_hz = np.abs(block.frequency_hz - self._spec.frequency_hz)
         self._note("frequency_offset_hz", block, offset_hz, lambda _, i: f"inverter {buses[i]}")
-        self._track("frequency_offset_hz", block, (offset_hz > FREQUENCY_TOLERANCE_HZ).any(axis=1))
+        tolerance_hz = FREQUENCY_TOLERANCE_HZ + self._clock_error_hz
+        self._track("frequency_offset_hz", block, (offset_hz > tolerance_hz).any(axis=1))
         self._count("frequency", offset_hz > self._limits.frequency_hz + ROUNDING)
         voltage_pu = block.voltage_pu[:, block.layout.sources]
         self._spans["at_upper_limit"].by_bus(block.time_s, buses, np.abs(voltage_pu - high) <= _AT_LIMIT_PU)
@@ -132,6 +153,16 @@ class Judge:
             self._note("loading", block, loading, lambda _, i: f"inverter {buses[i]}")
             self._count("capacity", loading > 1)
             self._spans["overload"].by_bus(block.time_s, buses, loading > 1)
+
+    def _judge_hardware(self, block: Block) -> None:
+        if block.current_pu is None or block.limited_s is None:
+            return
+        buses = block.layout.online_buses
+        self.stress.block(block)
+        self._note("current_pu", block, block.current_pu, lambda _, i: f"inverter {buses[i]}")
+        for name, sign in (("source_max_pu", 1), ("source_min_pu", -1)):
+            self._note(name, block, block.source_pu, lambda _, i: f"inverter {buses[i]}", sign)
+        self._spans["at_current_limit"].by_bus(block.time_s, buses, block.limited_s > 0)
 
     def _judge_network(self, block: Block) -> None:
         case, (low, high) = self._spec.case, self._limits.voltage_pu
@@ -180,6 +211,9 @@ class Judge:
     def rest(self) -> Rest:
         if self._last and self._profile_moves(self._last):
             return Rest(met=None, since_s=0.0, text="a profile keeps disturbing the grid")
+        due_tick, kind = self._repeating
+        if self._last and due_tick > self._last.last_tick:
+            return Rest(met=None, since_s=0.0, text=f"a repeating {kind} keeps disturbing the grid")
         return self._rest.verdict(self._wanted_hold_s)
 
     def objectives(self) -> dict[str, bool]:
@@ -187,6 +221,7 @@ class Judge:
         block, at_rest = self._last, self.rest().met
         names = [name for name in OBJECTIVES if name != "at_rest" or at_rest is not None]
         names += ["capacity"] if np.isfinite(self._capacity).any() else []
+        names += ["ride_through"] if self._can_trip else []
         if not block or not block.layout.online_buses:
             return dict.fromkeys(names, False)
         held = {name: block.last_tick - x >= self._ticks_in(self.hold_s) for name, x in self._good_since.items()}
@@ -194,21 +229,37 @@ class Judge:
         met["active_sharing"], met["reactive_sharing"] = held["active_error"], held["reactive_error"]
         met["frequency"] &= held["frequency_offset_hz"]
         met["at_rest"] = bool(at_rest)
+        met["ride_through"] = not self.stress.trips
         return {name: met[name] for name in names}
 
     def verdict(self, outcome: Outcome) -> dict[str, Any]:
         """The summary's keys that come from the physics. A run that collapsed or failed has met nothing."""
         sound = outcome.status in ("completed", "interrupted")
-        last_tick, since = self._last.last_tick if self._last else -1, self._sharing_since if sound else None
-        self._settlings.close(last_tick, since, self._ticks_in(self.hold_s), final=True)
+        last_tick = self._last.last_tick if self._last else -1
+        self._settlings.close(last_tick, self._good if sound else None, self._ticks_in(self.hold_s), final=True)
+        limits = Bounds(
+            **self._limits.model_dump(include={"voltage_pu", "angle_deg", "frequency_hz"}),
+            hold_s=self.hold_s,
+            clock_error_hz=self._clock_error_hz,
+            rocof_window_s=self._settlings.rocof.window_s,
+        )
         return {
             "objectives": {name: met and sound for name, met in self.objectives().items()},
             "events": tuple(self._settlings.closed),
             "events_omitted": self._settlings.count - len(self._settlings.closed),
-            "limits": Bounds(**self._limits.model_dump(exclude={"ramp_pu_per_s", "hold_s"}), hold_s=self.hold_s),
+            "limits": limits,
+            "inverters": self.stress.inverters(),
+            "trips": tuple(self.stress.trips),
             "rest": self.rest() if sound else None,
             "final": self.final(),
             "extremes": self.extremes,
             "spans": tuple(span for spans in self._spans.values() for span in spans.finish()),
             "spans_omitted": sum(spans.omitted for spans in self._spans.values()),
         }
+
+
+def _share_noise(spec: PlantSpec) -> float:
+    """The largest standard deviation of the noise on a share. That on a power is a fraction of the rating."""
+    noise_mva = {bus: each.noise * each.rating_pu * spec.case.base_mva for bus, each in spec.hardware.items()}
+    nominal = spec.nominal_mva
+    return max((each / min(nominal[bus].real, nominal[bus].imag) for bus, each in noise_mva.items()), default=0.0)

@@ -11,6 +11,7 @@ _SPAN_WORDS = {
     "outside_band": "Outside the voltage band: bus {}",
     "at_upper_limit": "At the upper voltage limit: inverter {}",
     "at_lower_limit": "At the lower voltage limit: inverter {}",
+    "at_current_limit": "At the current limit: inverter {}",
     "overload": "Above capacity: inverter {}",
     "split": "Sharing could hold only inside each part: {}",
 }
@@ -44,12 +45,30 @@ def _outcome(summary: Summary) -> str:
     outcome = f"missed {', '.join(missed)}" if missed else "met every objective"
     if any(span.kind == "dark" for span in summary.spans):
         outcome += ", but part of the grid went dark" if not missed else ", and part of the grid went dark"
+    trips = f" {_trips(summary).capitalize()}." if summary.trips else ""
     if summary.status == "completed":
-        return f"The run completed and {outcome}."
+        return f"The run completed and {outcome}.{trips}"
     if summary.status == "interrupted":
         so_far = f" Up to {summary.final.at_s:g} s it {outcome}." if summary.final else ""
-        return f"The run was interrupted.{so_far}"
-    return f"The run {summary.status}, so no objective counts as met: {summary.reason}."
+        return f"The run was interrupted.{so_far}{trips}"
+    return f"The run {summary.status}, so no objective counts as met: {summary.reason}.{trips}"
+
+
+def _trips(summary: Summary) -> str:
+    buses, first_s = [each.bus for each in summary.inverters if each.trips], summary.trips[0].at_s
+    when = f"at {first_s:g} s" if all(each.at_s == first_s for each in summary.trips) else f"from {first_s:g} s on"
+    if len(buses) == 1:
+        return f"inverter {buses[0]} tripped at its current limit {when}"
+    return f"inverters {spell_buses(buses)} tripped at their current limits {when}"
+
+
+def _ride_through(summary: Summary) -> str:
+    if summary.trips:
+        return _trips(summary)
+    longest = max(summary.inverters, key=lambda each: each.limited_s)
+    if not longest.limited_s:
+        return "no inverter reached its current limit"
+    return f"no inverter tripped; inverter {longest.bus} was at its limit longest, for {longest.limited_s:.3g} s in all"
 
 
 def findings(summary: Summary) -> list[ObjectiveLine]:
@@ -67,10 +86,13 @@ def findings(summary: Summary) -> list[ObjectiveLine]:
             f"off by up to {_at(worst['frequency_offset_hz'], '.3g', ' Hz')}, limit {limits.frequency_hz:g} Hz"
         )
         if final.frequency_offset_hz is not None:
+            tolerance_hz = FREQUENCY_TOLERANCE_HZ + limits.clock_error_hz
             texts["frequency"] += (
-                f"; ends {1e3 * final.frequency_offset_hz:.3g} mHz off, limit {1e3 * FREQUENCY_TOLERANCE_HZ:g} mHz"
-                + _too_brief(summary, "frequency_offset_hz", FREQUENCY_TOLERANCE_HZ)
+                f"; ends {1e3 * final.frequency_offset_hz:.3g} mHz off, limit {1e3 * tolerance_hz:.3g} mHz"
             )
+            if limits.clock_error_hz:
+                texts["frequency"] += f" (widened by the worst clock's error of {1e3 * limits.clock_error_hz:.3g} mHz)"
+            texts["frequency"] += _too_brief(summary, "frequency_offset_hz", tolerance_hz)
         texts["voltage"] = (
             f"lowest {_at(worst['voltage_min_pu'], '.4f', ' p.u.')}, "
             f"highest {_at(worst['voltage_max_pu'], '.4f', ' p.u.')}; "
@@ -81,6 +103,8 @@ def findings(summary: Summary) -> list[ObjectiveLine]:
             texts["angle"] = f"up to {_at(worst['angle_deg'], '.2f', '°')}, limit {limits.angle_deg:g}°"
         if summary.rest:
             texts["at_rest"] = summary.rest.text
+        if summary.inverters:
+            texts["ride_through"] = _ride_through(summary)
         if "loading" in worst:
             texts["capacity"] = f"loaded up to {_at(worst['loading'], '.1%')}"
     return [
@@ -104,9 +128,32 @@ def settling_words(event: Settling) -> str:
     return f"settled in {event.settling_s:g} s" if event.settling_s else "sharing held"
 
 
+def figure_words(event: Settling) -> str:
+    """The chief figures of an event, on one line. It is empty if none was measured."""
+    if event.frequency_nadir_hz is None:
+        return ""
+    rate = "" if event.rocof_hz_per_s is None else f", up to {event.rocof_hz_per_s:.3g} Hz/s"
+    return (
+        f"{event.frequency_nadir_hz:.3f} to {event.frequency_peak_hz:.3f} Hz{rate}, "
+        f"{_settled(event.frequency_settling_s)}; {event.voltage_min_pu:.3f} to {event.voltage_max_pu:.3f} p.u., "
+        f"{_settled(event.voltage_settling_s)}"
+    )
+
+
+def _settled(settling_s: float | None) -> str:
+    if settling_s is None:
+        return "not settled"
+    return f"settled in {settling_s:g} s" if settling_s else "held"
+
+
 def remarks(summary: Summary) -> list[str]:
     """All else that a reader should know before trusting the run."""
-    lines = []
+    lines, worst = [], summary.extremes
+    if "current_pu" in worst:
+        lines.append(
+            f"The highest current was {_at(worst['current_pu'], '.3f', ' p.u. of the rating')}. Source voltages went "
+            f"from {_at(worst['source_min_pu'], '.4f', ' p.u.')} to {_at(worst['source_max_pu'], '.4f', ' p.u.')}."
+        )
     for kind, words in _SPAN_WORDS.items():
         lines += _span_lines(words, [span for span in summary.spans if span.kind == kind])
     if summary.spans_omitted:

@@ -42,6 +42,11 @@ def mix(seed):
         event(draw.uniform(1, 3), "set_sending", period_s=0.05, threshold=0.002),
         event(draw.uniform(0, 3), "set_parameters", bus=rated, parameters={"level_rate_per_s": 0.5}),
     ]
+    events += [
+        event(draw.uniform(0, 3), "short_circuit", bus=draw.randint(9, 14), impedance_pu=[1, 3], for_s=0.1),
+        event(draw.uniform(0, 1), "load_step", bus=9, p_mw=3, for_s=0.1, every_s=0.33),
+        event(2.5, "stop_repeats"),
+    ]
     assert {each["type"] for each in events} == set(EVENT_TYPES)
     return events
 
@@ -57,6 +62,18 @@ def assert_equal_modes(tmp_path, events, broker="auto", **changes):
     assert offline.summary.final == lockstep.summary.final
     assert offline.summary.messages == lockstep.summary.messages
     return offline
+
+
+def test_agents_are_killed_and_restarted_by_events_that_overlap_and_repeat(tmp_path):
+    events = [
+        event(0.1, "load_step", bus=10, p_mw=15),
+        event(0.2, "agent_kill", bus=3, until_s=1.5, every_s=1.5),
+        event(0.4, "agent_kill", bus=3, until_s=0.5),
+        event(0.6, "agent_restart", bus=3, until_s=1.2),
+        event(0.8, "agent_restart", bus=3, until_s=1.0),
+    ]
+    offline = assert_equal_modes(tmp_path, events, control={"watchdog_s": 0.6, "law": "guarded"})
+    assert [x["t_s"] for x in read_events(offline.folder) if x["type"] == "agent_resumed"] == [0.6, 1.5, 3.0]
 
 
 @pytest.mark.parametrize(("seed", "period_s"), [(0, None), (1, 0.1), (2, 0.02)])

@@ -32,6 +32,9 @@ LINES = {
     "link-weight 1 2 --weight 2": {"link": [1, 2], "weight": 2},
     "set-sending --threshold 0.001": {"threshold": 0.001},
     "set-parameters level_rate_per_s=0.5 --bus 6": {"parameters": {"level_rate_per_s": 0.5}, "bus": 6},
+    "link-down 3 8 --for-s 0.04 --every-s 0.1": {"link": [3, 8], "for_s": 0.04, "every_s": 0.1},
+    "short-circuit 14 --impedance-pu 1,3 --for-s 0.1": {"bus": 14, "impedance_pu": [1, 3], "for_s": 0.1},
+    "stop-repeats": {},
     "agent-kill 3": {"bus": 3},
     "agent-restart 3": {"bus": 3},
 }
@@ -70,7 +73,7 @@ def test_every_subcommand_takes_effect_and_the_saved_scenario_replays_it(tmp_pat
 
     kinds = [line.split()[0].replace("-", "_") for line in LINES]
     assert set(kinds) == set(EVENT_TYPES)
-    assert [(x["type"], x["tick"]) for x in read_events(out) if x["type"] in kinds] == list(
+    assert [(x["type"], x["tick"]) for x in read_events(out) if x["type"] in kinds and "repeat" not in x] == list(
         zip(kinds, ticks, strict=True)
     )
     trace = read_trace(out)

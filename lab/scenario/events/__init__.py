@@ -4,7 +4,7 @@ A new type is one file here and its line in EVENT_TYPES; `droopless inject` gets
 """
 
 from .agents import AgentKill, AgentRestart
-from .base import Event, Names
+from .base import Event, Names, UndoableEvent
 from .false_data import FalseData
 from .inverters import Plug, SetNominal, Unplug
 from .lines import LineClose, LineOpen
@@ -12,12 +12,15 @@ from .links import LinkDown, LinkImpair, LinkUp, LinkWeight
 from .loads import LoadStep
 from .parameters import SetParameters
 from .partitions import Heal, Partition
+from .repeats import StopRepeats
 from .sending import SetSending
+from .short_circuits import ShortCircuit
 
-__all__ = ["EVENT_TYPES", "Event", "Names"]
+__all__ = ["EVENT_TYPES", "Event", "Names", "UndoableEvent"]
 
 EVENT_TYPES: dict[str, type[Event]] = {
     "load_step": LoadStep,
+    "short_circuit": ShortCircuit,
     "line_open": LineOpen,
     "line_close": LineClose,
     "unplug": Unplug,
@@ -34,4 +37,5 @@ EVENT_TYPES: dict[str, type[Event]] = {
     "false_data": FalseData,
     "agent_kill": AgentKill,
     "agent_restart": AgentRestart,
+    "stop_repeats": StopRepeats,
 }

@@ -7,8 +7,10 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field
 
 from ....grid.case import Case, spell_buses
+from ....plant.holds import Settings
+from ....plant.records import PlantSpec
 from ....plant.state import State
-from ..tables import BusPair, Table
+from ..tables import BusPair, Positive, Table
 
 
 @dataclass(frozen=True)
@@ -59,3 +61,53 @@ class Event(Table):
 
     def __str__(self) -> str:
         return " ".join([self.type, *(f"{key}={value}".replace(" ", "") for key, value in self.given().items())])
+
+
+class UndoableEvent(Event):
+    """It is undone at `until_s`, or after `for_s`. It repeats `every_s`, as many `times` in all, or else for ever."""
+
+    until_s: Annotated[float, Field(le=1e12)] | None = None
+    for_s: Positive | None = None
+    every_s: Positive | None = None
+    times: Annotated[int, Field(ge=1, le=10**12)] | None = None
+
+    lists_end: ClassVar[bool] = True  # among the events of summary.json
+
+    @property
+    def length_s(self) -> float | None:
+        return self.for_s if self.until_s is None else self.until_s - self.at_s
+
+    def problems(self, names: Names) -> Iterator[str]:
+        if self.until_s is not None and self.for_s is not None:
+            yield "give either until_s, a time in the run, or for_s, a duration"
+        elif self.until_s is not None and self.until_s <= self.at_s:
+            yield f"until_s = {self.until_s:g} is a time in the run: make it later than {self.at_s:g} s"
+        elif self.every_s and self.length_s and self.length_s >= self.every_s * (1 - 1e-9):
+            yield (
+                f"it lasts {self.length_s:g} s, so it is still in force when it repeats after every_s = "
+                f"{self.every_s:g}: shorten it. until_s ends the first occurrence, and `times` limits the repeats"
+            )
+        if self.times is not None and self.every_s is None:
+            yield "times counts the occurrences of an event that repeats: add every_s"
+
+    def length_ticks(self, spec: PlantSpec) -> int | None:
+        if self.until_s is not None:
+            return spec.tick_at(self.until_s) - spec.tick_at(self.at_s)
+        return None if self.for_s is None else spec.tick_at(self.for_s)
+
+    def start_s(self, occurrence: int) -> float | None:
+        if occurrence and (self.every_s is None or (self.times is not None and occurrence >= self.times)):
+            return None
+        return self.at_s + occurrence * (self.every_s or 0.0)
+
+    def settings(self, state: State) -> Settings:
+        """The present value of all that it sets. An event that only adds something, such as a load, sets nothing."""
+        return {}
+
+    def undo(self, state: State, earlier: Settings) -> None:
+        raise NotImplementedError
+
+    def given(self) -> dict[str, Any]:
+        """What it does comes before when."""
+        given = super().given()
+        return dict(sorted(given.items(), key=lambda item: item[0] in UndoableEvent.model_fields))

@@ -7,13 +7,13 @@ from pydantic import Field
 
 from ....grid.case import spell_buses
 from ....grid.network import Network
-from ....plant.records import RefusedError
-from ....plant.state import State
+from ....plant.holds import Settings
+from ....plant.state import State, UnchangedError
 from ..tables import BusPair
-from .base import Event, Names
+from .base import Names, UndoableEvent
 
 
-class LineOpen(Event):
+class LineOpen(UndoableEvent):
     """Open the lines between two buses, or one circuit of them."""
 
     positional = "line"
@@ -22,6 +22,7 @@ class LineOpen(Event):
     circuit: Annotated[int, Field(ge=1)] | None = None
 
     def problems(self, names: Names) -> Iterator[str]:
+        yield from super().problems(names)
         a, b = self.line
         yield from (unknown := [*names.check_bus(a), *names.check_bus(b)])
         if names.case and not unknown:
@@ -36,16 +37,17 @@ class LineOpen(Event):
     def apply(self, state: State) -> None:
         self._switch(state, close=False)
 
-    def _switch(self, state: State, *, close: bool) -> None:
-        a, b = self.line
-        lines = state.spec.case.lines_between(a, b)
+    def settings(self, state: State) -> Settings:
+        lines = state.spec.case.lines_between(*self.line)
         lines = lines if self.circuit is None else [lines[self.circuit - 1]]
-        closed = state.network.closed.copy()
-        if (closed[lines] == close).all():
-            raise RefusedError(f"line {a}-{b} is already {'closed' if close else 'open'}")
-        closed[lines] = close
-        state.network = Network(state.spec.case, closed)
-        state.changed()
+        return {("line", index): bool(state.network.closed[index]) for index in lines}
+
+    def undo(self, state: State, earlier: Settings) -> None:
+        _set_breakers(state, earlier)
+
+    def _switch(self, state: State, *, close: bool) -> None:
+        if not _set_breakers(state, dict.fromkeys(self.settings(state), close)):
+            raise UnchangedError(f"line {self.line[0]}-{self.line[1]} is already {'closed' if close else 'open'}")
 
 
 class LineClose(LineOpen):
@@ -53,3 +55,15 @@ class LineClose(LineOpen):
 
     def apply(self, state: State) -> None:
         self._switch(state, close=True)
+
+
+def _set_breakers(state: State, settings: Settings) -> bool:
+    """Returns whether that changed anything."""
+    closed = state.network.closed.copy()
+    for (_, index), is_closed in settings.items():
+        closed[index] = is_closed
+    if (closed == state.network.closed).all():
+        return False
+    state.network = Network(state.spec.case, closed)
+    state.changed()
+    return True

@@ -3,26 +3,57 @@
 from collections.abc import Iterator
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+from ....plant.holds import Settings
 from ....plant.records import RefusedError
-from ....plant.state import Ends, State
+from ....plant.state import Ends, State, UnchangedError
 from ....wire.messages import Playback
 from ..delays import playback, read_delays, series_problem, wave_problems
 from ..tables import BusPair, Chance, Positive, Seconds, Weight
-from .base import Event, Names
+from .base import Names, UndoableEvent
 
 _FAULTS = ("delay_s", "jitter_s", "loss", "burst_s", "duplicate", "delay_amplitude_s", "delay_period_s")
 _MOST_IN_FORCE = 200_000  # measured delays on all links together, so that the wiring fits in a message
 
 
-class LinkEvent(Event):
+class WiringEvent(UndoableEvent):
+    """It sets these `fields` of the links' states in these `directions`."""
+
+    sets: ClassVar[tuple[str, ...]] = ()
+
+    def fields(self) -> tuple[str, ...]:
+        return self.sets
+
+    def directions(self, state: State) -> list[Ends]:
+        raise NotImplementedError
+
+    def settings(self, state: State) -> Settings:
+        fields = self.fields()
+        return {
+            ("link", ends, field): state.delay_playing(ends)
+            if field == "playback"
+            else getattr(state.links[ends], field)
+            for ends in self.directions(state)
+            for field in fields
+        }
+
+    def undo(self, state: State, earlier: Settings) -> None:
+        for (_, ends, field), value in earlier.items():
+            if field == "playback":
+                state.play_delay(ends, *value)
+            else:
+                state.change_links([ends], **{field: value})
+
+
+class LinkEvent(WiringEvent):
     positional = "link"
     disturbs = False
     link: BusPair | None = None
     one_way: bool = False
 
     def problems(self, names: Names) -> Iterator[str]:
+        yield from super().problems(names)
         yield from names.check_link(self.link)
         if self.one_way and not self.link:
             yield "one_way needs a link = [from, to]"
@@ -40,33 +71,36 @@ class LinkEvent(Event):
 class LinkDown(LinkEvent):
     """Cut a link; with one_way, only from its first bus to its second."""
 
+    sets = ("down",)
     changes = "links_down"
     link: BusPair
 
     def apply(self, state: State) -> None:
         if not state.change_links(self.directions(state), down=True):
-            raise RefusedError(f"link {self.link[0]}-{self.link[1]} is already down")
+            raise UnchangedError(f"link {self.link[0]}-{self.link[1]} is already down")
 
 
 class LinkUp(LinkEvent):
     """Restore a link that was cut, also by a partition."""
 
+    sets = ("down", "partitioned")
     changes = "links_down"
     link: BusPair
 
     def apply(self, state: State) -> None:
         if not state.change_links(self.directions(state), down=False, partitioned=False):
-            raise RefusedError(f"link {self.link[0]}-{self.link[1]} is already up")
+            raise UnchangedError(f"link {self.link[0]}-{self.link[1]} is already up")
 
 
 class LinkWeight(LinkEvent):
     """Set the weight of one link, or of all."""
 
+    sets = ("weight",)
     weight: Weight
 
     def apply(self, state: State) -> None:
         if not state.change_links(self.directions(state), weight=self.weight):
-            raise RefusedError("this weight is already in force")
+            raise UnchangedError("this weight is already in force")
 
 
 class LinkImpair(LinkEvent):
@@ -85,6 +119,10 @@ class LinkImpair(LinkEvent):
 
     def _faults(self) -> dict[str, Any]:
         return self.model_dump(include=set(_FAULTS), exclude_none=True)
+
+    def fields(self) -> tuple[str, ...]:
+        plays = self.delay_file is not None or self.delay_series is not None
+        return (*self._faults(), *(["playback"] if plays else []))
 
     def problems(self, names: Names) -> Iterator[str]:
         yield from super().problems(names)
@@ -112,7 +150,7 @@ class LinkImpair(LinkEvent):
         if self.delay_file is not None or self.delay_series is not None:
             faults["playback"] = self._playback(state, directions)
         if not state.change_links(directions, **faults):
-            raise RefusedError("these values are already in force")
+            raise UnchangedError("these values are already in force")
 
     def _playback(self, state: State, directions: list[Ends]) -> Playback | None:
         if self.delay_file is not None and self.delay_file not in state.spec.delay_files:
