@@ -16,6 +16,13 @@ from ..host import require_processes
 from ..scenario.events import EVENT_TYPES, Event
 from .output import out
 
+_TIMING_HELP = {
+    "until_s": "undo it at this time in the run",
+    "for_s": "undo it after this long",
+    "every_s": "repeat it with this period",
+    "times": "how many occurrences in all",
+}
+
 
 def inject(context: typer.Context) -> None:
     """Apply an event to a run that is going on."""
@@ -24,6 +31,7 @@ def inject(context: typer.Context) -> None:
     from ..runner import injection
 
     run, broker, name, ca_file = (options.pop(key) for key in ("run", "broker", "name", "ca_file"))
+    certificate = {key: options.pop(key) for key in ("cert_file", "key_file")}
     event = {key: value for key, value in options.items() if value not in (None, [])}
     event["type"] = event["type"].replace("-", "_")
     if event.get("delay_file") == "off":
@@ -32,7 +40,7 @@ def inject(context: typer.Context) -> None:
         injected = injection.inject(run, event)
     elif broker and name:
         try:
-            injected = injection.inject_at(parse_endpoint(broker, ca_file), name, event)
+            injected = injection.inject_at(parse_endpoint(broker, ca_file, **certificate), name, event)
         except BrokerError as error:
             raise InputError(str(error)) from None
     else:
@@ -62,6 +70,8 @@ def _parser() -> argparse.ArgumentParser:
         which.add_argument("--broker", metavar="URL", default=os.environ.get("DROOPLESS_BROKER"), help="or its broker")
         which.add_argument("--name", default=os.environ.get("DROOPLESS_NAME"), help="and its name")
         which.add_argument("--ca-file", metavar="PEM")
+        which.add_argument("--cert-file", metavar="PEM", help="a client certificate")
+        which.add_argument("--key-file", metavar="PEM", help="its private key")
     return parser
 
 
@@ -84,10 +94,12 @@ def _add_keys(command: argparse.ArgumentParser, kind: type[Event]) -> None:
             continue
         elif key.startswith("impedance_"):
             command.add_argument(flag, type=number, metavar="R,X")
+        elif key in _TIMING_HELP:
+            command.add_argument(flag, type=int if key == "times" else float, metavar="N", help=_TIMING_HELP[key])
         elif field.annotation is bool:
             command.add_argument(flag, action="store_true", default=None)
         else:
-            command.add_argument(flag, type={"bus": int, "circuit": int, "times": int}.get(key, number), metavar="N")
+            command.add_argument(flag, type={"bus": int, "circuit": int}.get(key, number), metavar="N")
 
 
 class _Table(argparse.Action):

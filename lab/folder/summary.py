@@ -184,7 +184,7 @@ class Origin(_Record):
 class Summary(_Record):
     """The verdict on a run. docs/results.md describes each key."""
 
-    added_later = ("messages",)
+    added_later = ("messages", "inverters", "trips")
 
     format: Literal[1] = 1
     status: Status

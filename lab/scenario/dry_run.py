@@ -1,8 +1,9 @@
 """A scenario's events played through without the physics, to learn what states the run will be in."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ...grid.power import Demand
 from ...plant.notices import Notice
@@ -23,6 +24,7 @@ class Phase:
     layout: Layout
     demand: Demand
     idle_events: tuple[str, ...]  # why each event of this tick that had no effect had none, and other warnings
+    parameters: Mapping[int, Mapping[str, Any]]  # of each inverter's law, by bus
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,19 @@ def dry_run(spec: PlantSpec, events: Sequence[Event]) -> Iterator[Phase]:
     looks = [_Look(at_s) for at_s in spec.profile.extreme_times_s(until_s) if at_s] if spec.profile else []
     schedule = Schedule(state, [*events, *looks], notices.append)
     repeats = _Repeats(state, events)
-    yield Phase(0.0, state.layout, state.demand(), ())
+    yield _phase(state, ())
     while (tick := schedule.next_change()) is not None and (spec.last_tick is None or tick <= spec.last_tick):
         notices.clear()
         schedule.advance(tick)
         idle = [notice for notice in notices if notice.kind == "no_effect" and not _may_follow_a_trip(notice, state)]
         warnings = repeats.warnings(notices, idle)
         if repeats.is_new(notices) or warnings:
-            yield Phase(spec.time_of(tick), state.layout, state.demand(), warnings)
+            yield _phase(state, warnings)
+
+
+def _phase(state: State, warnings: tuple[str, ...]) -> Phase:
+    parameters = {bus: state.parameters(bus) for bus in state.spec.parameters}
+    return Phase(state.spec.time_of(state.tick), state.layout, state.demand(), warnings, parameters)
 
 
 def _may_follow_a_trip(notice: Notice, state: State) -> bool:
