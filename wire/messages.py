@@ -231,6 +231,9 @@ class AgentSettings(NamedTuple):
     start_tick: int = 0
     period_s: float = 0.0
     threshold: float = 0.0
+    droop_hz: float = 0.0  # this and the next are the primary droop that runs inside the inverter
+    droop_pu: float = 0.0
+    ideal_source: bool = True  # whether its bus is always exactly at its voltage setpoint
 
 
 class SwitchboardSettings(NamedTuple):

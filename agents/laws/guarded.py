@@ -16,6 +16,8 @@ from .consensus import Consensus
 from .tree import Census, Tree
 
 _OFFSET_STEP = 0.5  # of the offset that would cancel the blocked rate; 0.5 is stable at any delay
+_MARGIN_PU = 0.002  # a bus behind a coupling also moves with the others, so it is held this far inside the band
+_APPROACH_S = 0.1  # and it nears that edge with this lag, which leaves time for filters and inner loops
 _PRESSURE_S = 0.3  # turns the rate that an offset holds back into negative room
 _FREE = 1e9  # the slack of an agent that is not at that edge
 _LAG_PRODUCT = 0.5  # level rate times round trip
@@ -30,6 +32,10 @@ class Guarded(Consensus):
 
     def start(self, own: Reading) -> None:
         self._sigma = 0.0
+        (low, high), ideal = self.inverter.voltage_band_pu, self.inverter.ideal_source
+        margin_pu = 0.0 if ideal else min(_MARGIN_PU, (high - low) / 4)
+        self._band_pu = low + margin_pu, high - margin_pu
+        self._approach_s = self.inverter.step_s if ideal else max(_APPROACH_S, self.inverter.step_s)
         self._tree = Tree(self.inverter.bus, self.inverter.step_s, self.inverter.stale_after_s)
         self._gather(own, ())
 
@@ -42,12 +48,12 @@ class Guarded(Consensus):
         # The coordinator's offsets set the parts' levels against each other, which a level of their own would fight.
         level = self._place.level if self.offset == (0.0, 0.0) else 0.0
         degree = sum([other.weight for other in neighbours])
-        return omega, self._guard(own.voltage_pu, wanted + level, degree)
+        return omega, self._guard(own.terminal_pu, wanted + level, degree)
 
     def _guard(self, voltage_pu: float, wanted: float, degree: float) -> float:
         """Returns dE/dt, and moves σ. σ is non-zero only while E is at that edge, so there is no wind-up."""
-        inverter, (low, high) = self.inverter, self.inverter.voltage_band_pu
-        least, most = (low - voltage_pu) / inverter.step_s, (high - voltage_pu) / inverter.step_s
+        inverter, (low, high) = self.inverter, self._band_pu
+        least, most = (low - voltage_pu) / self._approach_s, (high - voltage_pu) / self._approach_s
         rate = min(max(wanted, -inverter.ramp_pu_per_s), inverter.ramp_pu_per_s)
         stiffness = -inverter.gain[1][1] * degree  # how much `wanted` falls for each unit of σ
         if stiffness <= 0:
@@ -61,12 +67,13 @@ class Guarded(Consensus):
         return min(max(rate, least), most)
 
     def _gather(self, own: Reading, neighbours: Sequence[Share]) -> None:
-        voltage_pu, sigma, (low, high) = own.voltage_pu, self._sigma, self.inverter.voltage_band_pu
+        voltage_pu, sigma, (low, high) = own.terminal_pu, self._sigma, self._band_pu
         softness = min(abs(self.inverter.gain[1][1]), 1.0) if sigma else 1.0
         top, bottom = (min(softness / math.sqrt(x), _FREE) if x > 0 else _FREE for x in (sigma, -sigma))
         mine = Census(1, voltage_pu, high - voltage_pu, voltage_pu - low, top, bottom, softness, 1, 0)
         self._place, self._census = self._tree.gather(own.tick, neighbours, mine)
-        if round_trip_s := self._tree.round_trip_s(own.tick, self._place, self._census):
+        self._round_trip_s = round_trip_s = self._tree.round_trip_s(own.tick, self._place, self._census)
+        if round_trip_s:
             self._place = self._place._replace(level=self._level(self._census, round_trip_s))
 
     def _level(self, fleet: Census, round_trip_s: float) -> float:

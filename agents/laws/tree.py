@@ -54,6 +54,8 @@ class Tree:
         self._shape: tuple[float, float] | None = None
         self._changed_at = 0
         self._expected = 2.0  # members, as last trusted
+        self.parent: Share | None = None  # this and the next are the bulletins that the last `gather` used
+        self.children: list[Share] = []
 
     def gather(self, tick: int, neighbours: Sequence[Share], own: Census) -> tuple[Place, Census]:
         """This agent's place, with its parent's level or 0 at the root; and the census of it and all below it."""
@@ -62,15 +64,16 @@ class Tree:
         for _, other in heard:
             if other.beat > self._beats.get(other.root, (-1.0, 0))[0]:
                 self._beats[other.root] = other.beat, tick
-        place = Place(self._bus, tick, 0, self._bus, 0.0)
+        place, self.parent, self.children = Place(self._bus, tick, 0, self._bus, 0.0), None, []
         for share, other in heard:
             alive = other.root in self._beats and tick - self._beats[other.root][1] <= self._patience
             if alive and other.parent != self._bus and (other.root, other.hops + 1) < (place.root, place.hops):
-                place = Place(other.root, other.beat, other.hops + 1, share.bus, other.level)
+                place, self.parent = Place(other.root, other.beat, other.hops + 1, share.bus, other.level), share
         census = own._replace(agreed=all(other.root == place.root for _, other in heard), echo=place.beat)
         for share, other in heard:
             if (other.parent, other.root, other.hops) == (self._bus, place.root, place.hops + 1):
                 census |= Census(*_census(share.fields))
+                self.children.append(share)
         if (place.root, census.members) != self._shape or not census.agreed:
             self._shape, self._changed_at = (place.root, census.members), tick
         return place, census

@@ -58,23 +58,22 @@ def read_inverter(values: Any, place: str, problems: Problems) -> Inverter | Non
 
 
 def hardware_problems(shared: HardwareKeys, inverter: Inverter, case: Case) -> Iterator[str]:
-    keys = _in_force(shared, inverter)
+    keys = keys_in_force(shared, inverter)
     if inverter.bus in case.node_of and case.base_ohm(inverter.bus) is None:
         unknown = f"needs the base voltage of bus {inverter.bus}, which {case.name} does not give"
         if "coupling_ohm" in keys:
             yield f"coupling_ohm {unknown}: use coupling_pu"
         if isinstance(keys.get("inner"), dict):
             yield f'a table of inner loops {unknown}: use inner = "typical"'
-    is_coupled = any(keys.get("coupling_pu") or keys.get("coupling_ohm") or ())
     has_limit = math.isfinite(keys.get("current_limit_pu", math.inf))
-    if has_limit and not is_coupled:
+    if has_limit and not is_coupled(keys):
         yield "a current limit needs a coupling to act across: set coupling_pu, such as [0.025, 0.1]"
     if math.isfinite(keys.get("trip_s", math.inf)) and not has_limit:
         yield "trip_s counts time at the current limit, and there is none: set current_limit_pu, such as 2"
 
 
 def hardware_notes(shared: HardwareKeys, inverters: Sequence[Inverter]) -> Iterator[str]:
-    in_force = [_in_force(shared, inverter) for inverter in inverters]
+    in_force = [keys_in_force(shared, inverter) for inverter in inverters]
     if any(keys.get("droop_pu") and not keys.get("power_filter_s") for keys in in_force):
         yield f"voltage droop needs a power filter, so power_filter_s = {LEAST_FILTER_S:g} is used"
 
@@ -83,12 +82,12 @@ def fleet_hardware(
     plant: PlantKeys, shared: HardwareKeys, inverters: Sequence[Inverter], case: Case, seed: int
 ) -> dict[int, Hardware]:
     """By bus. It is empty if the phasor plant has only ideal sources."""
-    fleet = {each.bus: _hardware(_in_force(shared, each), each, case, seed) for each in inverters}
+    fleet = {each.bus: _hardware(keys_in_force(shared, each), each, case, seed) for each in inverters}
     all_ideal = all(each == Hardware(each.rating_pu, inner=each.inner) for each in fleet.values())
     return {} if all_ideal and plant.model == "phasor" else fleet
 
 
-def _in_force(shared: HardwareKeys, inverter: Inverter) -> dict[str, Any]:
+def keys_in_force(shared: HardwareKeys, inverter: Inverter) -> dict[str, Any]:
     """The preset's keys, replaced by those of [hardware], replaced by the inverter's own."""
     layers = [table.model_dump(exclude_none=True) for table in (shared, inverter.hardware or HardwareKeys())]
     keys = dict(_PRESETS[(layers[0] | layers[1]).get("preset", "ideal")])
@@ -97,6 +96,10 @@ def _in_force(shared: HardwareKeys, inverter: Inverter) -> dict[str, Any]:
             keys = {key: value for key, value in keys.items() if not key.startswith("coupling_")}
         keys |= layer
     return keys
+
+
+def is_coupled(keys: Mapping[str, Any]) -> bool:
+    return any(keys.get("coupling_pu") or keys.get("coupling_ohm") or ())
 
 
 def _hardware(keys: Mapping[str, Any], inverter: Inverter, case: Case, seed: int) -> Hardware:

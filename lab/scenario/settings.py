@@ -10,7 +10,7 @@ from ...wire.sending import sending_rule
 from ...wire.topics import COORDINATOR, SWITCHBOARD, agent_name
 from .delays import playback
 from .document import Document
-from .hardware import fleet_hardware
+from .hardware import fleet_hardware, is_coupled, keys_in_force
 
 
 def plant_spec(document: Document, case: Case, profile: Profile | None) -> PlantSpec:
@@ -40,6 +40,7 @@ def plant_spec(document: Document, case: Case, profile: Profile | None) -> Plant
 
 
 def agent_settings(document: Document, *, lockstep: bool) -> dict[int, AgentSettings]:
+    is_phasor = document.plant.model == "phasor"
     neighbours: dict[int, list[int]] = {inverter.bus: [] for inverter in document.inverters}
     for link in _links(document):
         neighbours[link.target].append(link.source)
@@ -63,8 +64,12 @@ def agent_settings(document: Document, *, lockstep: bool) -> dict[int, AgentSett
             start_tick=sending.start_tick,
             period_s=sending.period_s,
             threshold=sending.threshold,
+            droop_hz=keys.get("droop_hz", 0.0),
+            droop_pu=keys.get("droop_pu", 0.0),
+            ideal_source=is_phasor and not (is_coupled(keys) or keys.get("droop_pu") or keys.get("noise_pu")),
         )
         for inverter in document.inverters
+        for keys in [keys_in_force(document.hardware, inverter)]
     }
 
 
