@@ -13,7 +13,7 @@ from ..records import CollapseError, Layout, PlantSpec
 from .loads import Loads
 from .transient import Transient
 
-_WARY_S = 0.005  # for this long after a switching or a limit, a current could pass its limit and return within a step
+_WARY_S = 0.005  # for this long after a switching or a limit, too much happens within a step to take it whole
 _HIGHEST_PU = 100.0  # a bus voltage that no switching surge reaches
 
 
@@ -44,20 +44,22 @@ class DynamicPlant(Fleet):
             np.multiply(transient.integrators, primary.turning, transient.turning)
             if loads.has_lag:
                 transient.drawn[:] = loads.next_current(transient.drawn, transient.bus_voltage)
-            if self.has_limit:
-                self._step_within_limits()
-            else:
+            if self._wary_steps:
+                self._step_in_pieces()
+            elif not self.has_limit:
                 transient.step()
+            elif not transient.step_if_within_limits():
+                self._step_in_pieces()
             np.multiply(transient.source_voltage, transient.output_current.conj(), primary.output_pu)
         if not np.vdot(transient.bus_voltage, transient.bus_voltage).real < _HIGHEST_PU**2 * len(transient.bus_voltage):
             bus = self.spec.case.node_buses[transient.circuit.nodes[np.abs(transient.bus_voltage).argmax()]]
             raise CollapseError(f"a swing of the circuit grew without bound, most of all at bus {bus}")
 
-    def _step_within_limits(self) -> None:
-        if self._wary_steps or not self._transient.step_if_within_limits():
-            limited_s = self._transient.step_with_limiter()
-            self.limited_s = self.limited_s + limited_s
-            self._wary_steps = math.ceil(_WARY_S / self.step_s) if limited_s.any() else max(self._wary_steps - 1, 0)
+    def _step_in_pieces(self) -> None:
+        mean_pu, limited_s = self._transient.step_in_pieces()
+        self.primary.take_mean(mean_pu, self._transient.output_pu())
+        self.limited_s = self.limited_s + limited_s
+        self._wary_steps = math.ceil(_WARY_S / self.step_s) if limited_s.any() else max(self._wary_steps - 1, 0)
 
     def switch(self, layout: Layout, demand: Demand, joining: Sequence[int]) -> None:
         old, loads = self.layout, self._loads

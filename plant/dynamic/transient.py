@@ -12,7 +12,7 @@ from ...grid.circuit import Circuit
 from ..inverters.limiter import Limiter
 from .stepper import Step, stepper
 
-_LIMITER_STEP_S = 1e-4  # the limit acts within a cycle of the inner loops, so a step at it is cut into such pieces
+_PIECE_S = 1e-4  # the limit and a switching act faster than a step, so a step with either is cut into such pieces
 
 
 class Transient:
@@ -26,7 +26,7 @@ class Transient:
         self._by_ramped = circuit.by_input[:, :ramped]
         self._by_held = circuit.by_input[:, inputs.voltage_turning.start :]
         self._step = self._stepper(step_s)
-        self._pieces = math.ceil(step_s / _LIMITER_STEP_S - 1e-9)
+        self._pieces = math.ceil(step_s / _PIECE_S - 1e-9)
 
         self._vector = np.zeros(size + 2 * ramped + 3 * count, dtype=np.complex128)
         self.unknowns, self._start, self._end, turning, _ = np.split(
@@ -56,6 +56,9 @@ class Transient:
         self.unknowns[:] = self._step(self._vector)
         self._start[:] = self._end
 
+    def output_pu(self) -> Complexes:
+        return self.source_voltage * self.output_current.conj()
+
     def preview(self) -> Complexes:
         """The unknowns after one more step, which is not taken."""
         return self._step(self._vector)
@@ -68,8 +71,9 @@ class Transient:
         self._start[:] = self._end
         return True
 
-    def step_with_limiter(self) -> Floats:
-        """Returns the time that each inverter spent at its limit."""
+    def step_in_pieces(self) -> tuple[Complexes, Floats]:
+        """Returns each inverter's mean output over the step, and the time that it spent at its limit."""
+        total_pu = self.output_pu() / 2
         limited, pieces_at_limit = self.circuit.limited, np.zeros(len(self._limit_pu))
         end, rise = self._end.copy(), (self._end - self._start) / self._pieces
         for _ in range(self._pieces):
@@ -81,8 +85,9 @@ class Transient:
                 unknowns += by_correction @ correction
                 pieces_at_limit += correction != 0
             self.unknowns[:], self._start[:] = unknowns, self._end
+            total_pu += self.output_pu()
         self._start[:] = self._end[:] = end
-        return pieces_at_limit * (self._step_s / self._pieces)
+        return (total_pu - self.output_pu() / 2) / self._pieces, pieces_at_limit * (self._step_s / self._pieces)
 
     @cached_property
     def _piece(self) -> Step:

@@ -102,6 +102,10 @@ class Primary:
         self._before += change
         self.output_pu[:] = output_pu
 
+    def take_mean(self, mean_pu: Complexes, end_pu: Complexes) -> None:
+        """Tells the filter that the output did not move in a straight line to `end_pu` over the step just taken."""
+        self._held += self._is_filtered * (1 - self._weights[:, 0]) * (mean_pu - (self._before + end_pu) / 2)
+
     def begin_tick(self, old: Setpoints, new: Setpoints) -> None:
         """The setpoints move linearly across the tick."""
         turn_rad, rise_pu = np.subtract(new, old)
