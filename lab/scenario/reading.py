@@ -91,7 +91,18 @@ def _check_start(document: Document, spec: PlantSpec) -> list[str]:
     elif document.network.links is not None and len(layout.parts) > 1 and document.control.law not in _SILENT_LAWS:
         parts = " | ".join(map(spell_buses, layout.parts))
         warnings.append(f"the links leave the inverters in parts ({parts}), and sharing holds only inside each")
+    if document.control.law == "pinned":
+        warnings += _pinned_warnings(spec)
     return warnings + _external_warnings(document, spec)
+
+
+def _pinned_warnings(spec: PlantSpec) -> list[str]:
+    warnings = []
+    if not all(each.droop_hz for each in spec.hardware_of(spec.nominal_mva).values()):
+        warnings.append("`pinned` shares power only through primary droop: set hardware.droop_hz for every inverter")
+    if not any(parameters.get("pin") for parameters in spec.parameters.values()):
+        warnings.append("`pinned` restores nothing without a leader: give an inverter parameters = { pin = 1 }")
+    return warnings
 
 
 def _external_warnings(document: Document, spec: PlantSpec) -> list[str]:
