@@ -32,6 +32,7 @@ class Link:
         self._cut = state.cut
         self._impaired = state.impaired
         self._altered = bool(state.false_until) or state.weight != 1
+        self._sound = not (self._cut or self._impaired or self._altered)
         self._delay_series = delay_series
         self._delay_varies = bool(delay_series or state.delay_amplitude_s)
         if self._cut:
@@ -52,6 +53,9 @@ class Link:
 
     def carry(self, tick: int, share: Share | None) -> list[Share]:
         """Takes what the sender sent at `tick`, if anything, and returns what arrives at `tick`."""
+        if self._sound and share and not self._in_flight:
+            self.forwarded += 1
+            return [share]
         arriving = []
         if share is not None:
             if self._cut:

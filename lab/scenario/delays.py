@@ -1,11 +1,12 @@
 """Delays that vary in time: a wave, or a file of measured ones."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ...grid.errors import CaseError
 from ...grid.numerals import decimal_mark, number
-from ...grid.sheets import Sheet, read_sheet
+from ...grid.sheets import Row, Sheet, read_sheet
 from ...wire.messages import Pair, Playback
 from ..errors import InputError
 
@@ -59,9 +60,11 @@ def read_delays(path: Path) -> tuple[Pair, ...]:
 
 
 def _series(sheet: Sheet) -> tuple[Pair, ...]:
-    if len(sheet.rows) < 2:
+    # Lines above the titles, such as a logger's name, are not data.
+    top = next((index for index, row in enumerate(sheet.rows) if _DELAYS.keys() & _titles(row)), 0)
+    if not (rows := sheet.rows[top + 1 :]):
         raise CaseError("it holds no delay: write a line of titles, such as t_s,delay_ms, and a row for each delay")
-    titles, rows = [title.lower() for title in sheet.rows[0].cells], sheet.rows[1:]
+    titles = _titles(sheet.rows[top])
     columns = [_column(titles, known) for known in (_TIMES, _DELAYS)]
     for row in rows:
         if any(row.cells[len(titles) :]):
@@ -81,6 +84,11 @@ def _series(sheet: Sheet) -> tuple[Pair, ...]:
     if problem := series_problem(series):
         raise CaseError(f"{sheet.place(rows[problem[0]].number)}: {problem[1]}")
     return series
+
+
+def _titles(row: Row) -> list[str]:
+    """So that "Delay (ms)" is delay_ms."""
+    return [re.sub(r"[\s()\[\]_]+", "_", cell.lower()).strip("_") for cell in row.cells]
 
 
 def _column(titles: list[str], known: Mapping[str, int]) -> tuple[int, int]:

@@ -22,6 +22,7 @@ def agent(tmp_path_factory):
     node, folder = require("node"), tmp_path_factory.mktemp("javascript")
     for name in ("agent.mjs", "package.json"):
         shutil.copy(EXAMPLE / name, folder)
+    shutil.copy(Path(__file__).parents[1] / "released" / "agent.mjs", folder / "released.mjs")
     install = [require("npm"), "install", "--prefer-offline", "--ignore-scripts", "--no-audit", "--no-fund"]
     subprocess.run(install, cwd=folder, check=True, timeout=300)
     return [node, str(folder / "agent.mjs")]
@@ -64,12 +65,38 @@ def test_in_lockstep_the_trace_is_that_of_five_python_agents(agent, tmp_path):
         limits={"ramp_pu_per_s": 0.002},  # low enough to clip
         tertiary={"enabled": True, "period_s": 0.2},
     )
-    expected = read_trace(run(scenario, mode="offline", out=tmp_path / "python", report=False).folder)
-    found = read_trace(run_with(agent, scenario, "lockstep"))
+    assert_equals_python(agent, scenario)
+
+
+@pytest.mark.slow
+def test_it_follows_weights_and_a_period_that_is_set_during_the_run(agent, tmp_path):
+    events = [STEP, event(0.3, "link_weight", link=[2, 3], weight=2.5), event(0.5, "set_sending", period_s=0.3)]
+    warnings = assert_equals_python(
+        agent, scenario_file(tmp_path, events, duration_s=2.0, network={"stale_after_s": 0.1})
+    )
+    assert any("check that it follows the links' weights and a new period" in each for each in warnings)
+
+
+@pytest.mark.slow
+def test_the_released_agent_needs_no_change_for_a_late_start_and_sparse_bulletins(agent, tmp_path):
+    links = [[1, 2], {"from": 2, "to": 3, "one_way": True}, [3, 8], [8, 6], [6, 1]]
+    network = {"links": links, "period_s": 0.05, "threshold": 0.003, "loss": 0.2, "burst_s": 0.1}
+    events = [STEP, event(1.03, "unplug", bus=3), event(1.23, "plug", bus=3), event(2, "set_sending", threshold=0.01)]
+    scenario = scenario_file(tmp_path, events, duration_s=3.0, network=network, control={"start_s": 0.33})
+    assert_equals_python([agent[0], agent[1].replace("agent.mjs", "released.mjs")], scenario)
+
+
+def assert_equals_python(agent, scenario):
+    """Returns the warnings of the run with `agent`."""
+    python = run(scenario, mode="offline", out=scenario.with_name("python"), report=False).folder
+    folder = run_with(agent, scenario, "lockstep")
+    expected, found = read_trace(python), read_trace(folder)
+    assert read_summary(folder)["messages"] == read_summary(python)["messages"]
     assert np.ptp(expected["f_hz_3"][expected["online_3"] == 1]) > 1e-4
     assert found.keys() == expected.keys()
     for column, values in expected.items():
         np.testing.assert_allclose(found[column], values, rtol=0, atol=1e-9, err_msg=column)
+    return read_summary(folder)["warnings"]
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import pytest
 
 from droopless.lab import InputError, load_run, load_scenario, run
 from droopless.lab.cli import injecting
+from droopless.lab.scenario.delays import read_delays
 from support.runs import background, event, scenario_file, wait_for_event, wait_for_ticks
 from support.survival import LOAD_STEP, PATIENT, assert_equals_offline, small_scenario
 
@@ -208,3 +209,22 @@ def test_a_mistake_in_a_file_of_delays_is_named_with_its_line(tmp_path, text, wo
     (tmp_path / "delays.csv").write_text(text)
     with pytest.raises(InputError, match=f"delays.csv: .*{words}"):
         load_scenario(probe_scenario(tmp_path, network={"delay_file": "delays.csv"}))
+
+
+def test_delays_are_read_as_a_logger_writes_them(tmp_path):
+    (tmp_path / "ping.csv").write_text("Probe 7\n\nHost;Time [ms];Delay (ms)\na;0;20,5\na;1500;180\n", "utf-16")
+    assert read_delays(tmp_path / "ping.csv") == ((0.0, 0.0205), (1.5, 0.18))
+
+
+@pytest.mark.slow
+def test_on_the_dynamic_plant_droop_acts_alone_until_the_law_starts(tmp_path):
+    changes = {"duration_s": 1.5, "plant.model": "dynamic"}
+    changes |= {"control.parameters": {}, "control.start_s": 0.5, "network.period_s": 0.05}
+    (tmp_path / "probe.py").write_text(LAW.replace("self.scale * omega, ramp", "0.1 * self.scale, 0.0"))
+    changes |= {"control.law": str(tmp_path / "probe.py")}
+    changes["event"] = [event(1.0, "set_parameters", parameters={"scale": 2.0})]
+    scenario = load_scenario("three-inverters", changes)
+    played = load_run(run(scenario, mode="offline", out=tmp_path / "run", report=False).folder)
+    before, first, second = (played.f_hz[np.searchsorted(played.t_s, at_s)].mean() for at_s in (0.49, 0.99, 1.5))
+    assert before == pytest.approx(played.f_hz[0].mean(), abs=1e-4)
+    assert (first - before, second - first) == pytest.approx((0.1 / (2 * np.pi),) * 2, rel=0.02)
