@@ -44,7 +44,8 @@ def read_scenario(values: Mapping[str, Any], path: Path) -> Scenario:
     document, case, profiles = read_document(values, path.parent)
     spec = plant_spec(document, case, profiles)
     name = path.absolute().parent.name if path.name == "scenario.toml" else path.stem
-    return Scenario(name, path.absolute(), tuple(_check_start(document, spec)), case.notes, document, spec)
+    warnings = (*(profiles.warnings if profiles else ()), *_check_start(document, spec))
+    return Scenario(name, path.absolute(), warnings, case.notes, document, spec)
 
 
 def changed_tables(scenario: Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:

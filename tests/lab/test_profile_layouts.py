@@ -187,7 +187,7 @@ def test_what_is_probably_a_slip_is_a_warning(tmp_path, data, keys, words):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"columns": {"Powr": "p_kw_2"}}, r"no column is titled 'Powr' \(did you mean 'power'\?\).* time, Power"),
+        ({"columns": {"Powr": "p_kw_2"}}, r"no column is titled 'Powr' \(did you mean 'Power'\?\).* time, Power"),
         ({"columns": {"Power": "load_2"}}, "'load_2' is not a name of ours"),
         ({"columns": {"A": "p_kw_2"}}, 'several columns .* "column 3" or "column 4"'),
         ({"columns": {"Power": "p_kw_2"}, "multiply": {"p_kw_3": 2}}, "no column sets p_kw_3"),
@@ -231,3 +231,16 @@ def test_a_long_file_keeps_its_lines_through_blocks_of_every_kind(tmp_path, quot
     rows[39_000] = "5,1,x"
     with pytest.raises(InputError, match="line 39006: '5' is not later"):
         read(tmp_path, "\n".join(["t_s,p_kw_2,note", *rows]), ignore="note")
+
+
+def test_a_number_may_carry_its_own_unit_or_an_accounts_minus(tmp_path):
+    data = "t_s,p_kw_2,Remarks\n0,1.5 kW,checked\n1,(2.5),\n2,3.5-,\n"
+    table = read(tmp_path, data)
+    assert kilo(table) == [1.5, -2.5, -3.5] and table.notes == ["columns passed over: Remarks"]
+    with pytest.raises(InputError, match="5 MW' is not a number in the unit"):
+        read(tmp_path, data.replace("kW", "MW"))
+
+
+def test_either_spelling_of_an_accent_matches(tmp_path):
+    data = "t_s,Za\u0308hler,p_kw_2\n0,Su\u0308d,1\n0,Nord,2\n"
+    assert kilo(read(tmp_path, data, where={"Zähler": "Süd"})) == [1]

@@ -67,6 +67,7 @@ def test_the_edges_of_a_change_of_clock(tmp_path, day, clocks):
         ("time", [1717200000 * 10**9, 1717203600 * 10**9], {}),
         ("time", [2024060123, 2024060200], {}),
         ("time", ["45292.9583333333", "45293"], {"time_unit": "d"}),
+        ("Date;Time", ["45292;23:30", "45293;00:30"], {"time_unit": "d"}),
         ("time", [0, 60], {"time_unit": "min"}),
         ("Time (hours)", [0, 1], {}),
         ("Hour", [0, 1], {}),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ....grid.sheets import BLANKS
 from ...errors import InputError
 from .header import Header, is_figure
-from .names import plain_name
+from .names import folded, plain_name
 from .selection import Selection, listed
 from .source import Block, Source
 from .stamps import month_number
@@ -88,8 +88,8 @@ class Body:
 
     def _chosen(self, block: Block) -> Block:
         for column, values in self._selection.where.items():
-            cells, wanted = block.column(column), {value.strip().casefold() for value in values}
-            matches = {cell: cell.strip(BLANKS).casefold() in wanted for cell in dict.fromkeys(cells)}
+            cells, wanted = block.column(column), {folded(value.strip()) for value in values}
+            matches = {cell: folded(cell.strip(BLANKS)) in wanted for cell in dict.fromkeys(cells)}
             rows = [row for row, cell in enumerate(cells) if matches[cell]]
             if len(self.passed_over.seen) < 100:
                 self.passed_over.seen.update({repr(cell.strip()): None for cell in matches if not matches[cell]})

@@ -1,6 +1,7 @@
 """Our names for a profile's columns, and the units that titles state."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 TIME_UNITS_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -51,9 +52,14 @@ class Target(NamedTuple):
         return {"k": 1e3, "w": 1e6, "v": 1e6}.get(self.unit[:1], 1.0)
 
 
+def folded(text: str) -> str:
+    """Without letter case, and with one spelling for each accent."""
+    return unicodedata.normalize("NFC", text).lower()
+
+
 def plain_name(title: str) -> str:
     """'P (kW) 5' and 'p_kw_5' are the same column."""
-    return re.sub(r"[\W_]+", "_", title.lower()).strip("_")
+    return re.sub(r"[\W_]+", "_", folded(title)).strip("_")
 
 
 def target_of(name: str) -> Target | None:

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from difflib import get_close_matches
 
-from ...errors import InputError, suggest
-from .header import Header
+from ...errors import InputError
+from .header import Header, is_figure
 from .keys import ProfileFile
 from .names import NAMES_HELP, Target, is_time_title, part_of_time, plain_name, target_of
 from .stamps import has_clock, has_date, is_stamp
-from .values import is_number
+from .values import is_gap, is_number
 
 _MOST_LISTED = 12
 
@@ -36,6 +37,8 @@ def select_columns(header: Header, options: ProfileFile) -> Selection:
     rest = [column for column in free if column not in time and header.titles[column]]
     if options.columns:
         return Selection(time, targets, where, rest)
+    remarks = [each for each in rest if not target_of(header.titles[each]) and _holds_only_text(header, each)]
+    rest = [column for column in rest if column not in remarks]
     if unknown := [header.titles[column] for column in rest if not target_of(header.titles[column])]:
         raise UnmappedError(f"unknown column {listed(unknown, 5)}")
     counts = Counter(plain_name(header.titles[column]) for column in rest)
@@ -43,7 +46,7 @@ def select_columns(header: Header, options: ProfileFile) -> Selection:
         raise InputError(f"there are two columns {twice[0]}: remove one")
     if not rest and not ignored:
         raise UnmappedError("no column has a name of ours")
-    return Selection(time, {column: [_target(header.titles[column], "")] for column in rest}, where, [])
+    return Selection(time, {column: [_target(header.titles[column], "")] for column in rest}, where, remarks)
 
 
 def factors(options: ProfileFile, selection: Selection) -> dict[Target, float]:
@@ -66,6 +69,12 @@ def stamp_columns(header: Header, among: list[int]) -> list[int]:
 def listed(titles: list[str], most: int = _MOST_LISTED) -> str:
     shown = ", ".join(title[:60] for title in titles[:most])
     return shown + (f" and {len(titles) - most} more" if len(titles) > most else "")
+
+
+def _holds_only_text(header: Header, column: int) -> bool:
+    """Such a column cannot be a load under a misspelt title."""
+    cells = [row[column] for row in header.sample if not is_gap(row[column])]
+    return bool(cells) and not any(map(is_figure, cells))
 
 
 def _time_columns(header: Header, free: list[int]) -> list[int]:
@@ -99,8 +108,8 @@ def _column(header: Header, title: str, key: str) -> int:
         raise InputError(f"{key}: several columns are titled {title!r}: name one as {places}")
     if not found:
         labels = [header.label(column) for column in range(len(header.titles))]
-        close = suggest(title, map(str.lower, labels))
-        hint = f" ({close})" if close.startswith("did") else ""
+        close = get_close_matches(title, labels, 1)
+        hint = f" (did you mean {close[0]!r}?)" if close else ""
         raise InputError(f"{key}: no column is titled {title!r}{hint}: the titles are {listed(labels, 30)}")
     return found[0]
 

@@ -23,7 +23,7 @@ from .selection import Selection, UnmappedError, factors, select_columns
 from .source import Block, Source, open_source
 from .stamps import RowError, Stamps
 from .times import STAMP_ROLES, Times, read_time_cells, time_roles
-from .values import LARGEST, mean_power, read_numbers, without_percent
+from .values import LARGEST, mean_power, read_numbers, split_unit
 from .zones import find_zone
 
 
@@ -121,7 +121,7 @@ class _Reader:
                 if "." in (joined := "".join(cells)) or "," in joined:
                     for line, cell in zip(block.lines, cells, strict=True):
                         if not isinstance(cell, StoredNumber):
-                            yield f"{self._source.place} {line}", without_percent(cell.strip(BLANKS))
+                            yield f"{self._source.place} {line}", split_unit(cell.strip(BLANKS))[0]
 
     def _read(self) -> tuple[Any, Times, dict[int, Floats]]:
         lines = []
@@ -140,14 +140,16 @@ class _Reader:
         return np.concatenate(lines), whole, {column: np.concatenate(columns.pop(column)) for column in list(columns)}
 
     def _numbers(self, block: Block, column: int) -> Floats:
-        percent = all(target.quantity == "scale" for target in self._selection.targets[column])
+        units = {target.unit or "%" for target in self._selection.targets[column]}
         cells = block.column(column)
-        values = read_numbers(cells, self._mark, percent=percent)
+        values = read_numbers(cells, self._mark, units.pop() if len(units) == 1 else "")
         if (wrong := abs(values) > LARGEST).any():
             row = int(wrong.argmax())
             what = f"{cells[row].strip()[:40]!r} is not a number with the file's decimal mark {self._mark!r}"
-            if cells[row].startswith("="):
+            if cells[row].startswith("=") and self._header.separator is None:
                 what = "it is a formula with no result: open the file in a spreadsheet and save it; else"
+            elif split_unit(cells[row].strip(BLANKS))[1]:
+                what = f"{cells[row].strip()[:40]!r} is not a number in the unit of the column's name"
             elif np.isfinite(values[row]):
                 what = f"{values[row]:g} is too large"
             raise InputError(f"{self._place(block.lines[row], column)}: {what}: correct it, or remove the row")

@@ -38,22 +38,26 @@ Times = Mapping[str, Stamps | Floats]  # by role
 
 
 def time_roles(titles: Sequence[str], first_cells: Sequence[str], options: ProfileFile) -> list[str]:
-    """For each column: "date" or "clock" for timestamps, "count" for plain numbers, or a part such as "month"."""
+    """For each column: "date" or "clock" for timestamps, "count" or "serial" for numbers, or a part like "month"."""
     if len(titles) == 1:
         counted = options.time_unit or counted_unit(titles[0]) or not _is_compact_stamp(first_cells[0])
-        return ["count" if is_number(first_cells[0]) and counted else "date"]
+        unit_titled = counted_unit(titles[0]) and not is_stamp(first_cells[0])
+        return ["count" if unit_titled or (is_number(first_cells[0]) and counted) else "date"]
     roles = []
     for title, cell in zip(titles, first_cells, strict=True):
         if is_stamp(cell) and (not is_number(cell) or _is_compact_stamp(cell)):
-            roles.append("clock" if "date" in roles or not read_stamps([cell]).date[0] else "date")
+            roles.append("clock" if {"date", "serial"} & set(roles) or not read_stamps([cell]).date[0] else "date")
+        elif options.time_unit == "d" and is_number(cell) and not part_of_time(title) and "serial" not in roles:
+            roles.append("serial")
         elif part := part_of_time(title):
             roles.append(part)
         else:
             raise InputError(
                 f"time: {title!r} holds {cell[:40]!r}, which is not a date or a time of day: the parts of a time "
-                "must be titled Year, Month, Day, Hour, Minute, Second or Period"
+                "must be titled Year, Month, Day, Hour, Minute, Second or Period; for a spreadsheet's count of days, "
+                'set time_unit = "d"'
             )
-    if len(set(roles)) < len(roles) or ("date" in roles and {"year", "month", "day"} & set(roles)):
+    if len(set(roles)) < len(roles) or ("date" in roles and {"year", "month", "day", "serial"} & set(roles)):
         raise InputError(f"time: {', '.join(titles)} give a part of the time twice: name fewer columns")
     return roles
 
@@ -96,6 +100,10 @@ def joined_stamps(times: Times) -> Stamps:
     year, month, day = (parts.get(role, np.ones(count)).astype(np.int64) for role in ("year", "month", "day"))
     if "month" not in parts:  # so days are counted through the year
         clock_us, day = clock_us + (day - 1) * DAY_S * US_PER_S, np.ones(count, np.int64)
+    if "serial" in parts:
+        serial_us = np.rint(parts["serial"] * DAY_S * 1000).astype(np.int64) * 1000
+        first_day = np.full(count, date_code(YEAR_FIRST, 1899, 12, 30))
+        return Stamps(first_day, clock_us + serial_us, offset_min)
     if "year" in parts:
         return Stamps(date_code(YEAR_FIRST, year, month, day), clock_us, offset_min)
     return Stamps(date_code(DAY_FIRST, day, month, NO_YEAR) * ("month" in parts), clock_us, offset_min)

@@ -9,11 +9,14 @@ import numpy as np
 from ....grid.arrays import Floats
 from ....grid.numerals import Mark, StoredNumber, number
 from ....grid.sheets import BLANKS
+from .names import UNIT
 from .stamps import RowError
 
 LARGEST = 1e12
 
 _GAP = re.compile(r"|[-–—?]+|\.|nan|nat|n/?a|n\.a\.|n/e|null|none|missing|#[a-z/0]+[!?]?", re.IGNORECASE)
+_UNIT_AFTER = re.compile(rf"(?:%|{UNIT})$", re.IGNORECASE)
+_NEGATIVE = re.compile(r"\((\d[^()]*)\)|(\d[^-]*)-")
 _PLAIN = {".": b"0123456789+-eE \0.", ",": b"0123456789+-eE \0,"}
 _MIN_COUNTER_ROWS = 6
 
@@ -23,31 +26,38 @@ def is_gap(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    cell = without_percent(cell)
+    cell = split_unit(cell)[0]
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def without_percent(cell: str) -> str:
-    return cell[:-1].strip(BLANKS) if cell.endswith("%") else cell
+def split_unit(cell: str) -> tuple[str, str]:
+    """('-3.5', 'kw') for '-3.5 kW', and for an account's '(3.5) kW' or '3.5- kW'."""
+    if isinstance(cell, StoredNumber) or cell[-1:].isdigit():
+        return cell, ""
+    unit = _UNIT_AFTER.search(cell)
+    bare = cell[: unit.start()].strip(BLANKS) if unit else cell
+    if negative := _NEGATIVE.fullmatch(bare):
+        bare = f"-{negative[1] or negative[2]}"
+    return bare, unit[0].lower() if unit else ""
 
 
-def read_numbers(cells: Sequence[str], mark: Mark, *, percent: bool = False) -> Floats:
-    """NaN stands for a gap, and infinity for any other cell that is not a number."""
+def read_numbers(cells: Sequence[str], mark: Mark, unit: str = "") -> Floats:
+    """NaN stands for a gap, and infinity for any other cell that is not a number, alone or with this unit."""
     joined = "\0".join(cells)
     if joined.isascii() and not joined.encode().translate(None, _PLAIN[mark]):
         plain = joined.replace(",", ".").split("\0") if mark == "," else cells
         with contextlib.suppress(ValueError):
             return np.fromiter(map(float, plain), np.float64, len(cells))
-    return np.array([_value(cell, mark, percent) for cell in cells])
+    return np.array([_value(cell, mark, unit) for cell in cells])
 
 
-def _value(cell: str, mark: Mark, percent: bool) -> float:
+def _value(cell: str, mark: Mark, unit: str) -> float:
     if not isinstance(cell, StoredNumber):
         cell = cell.strip(BLANKS)
-    bare = without_percent(cell) if percent else cell
-    if (value := number(bare, mark)) is None:
+    bare, written = split_unit(cell)
+    if (value := number(bare, mark)) is None or written not in ("", unit):
         return np.nan if is_gap(cell) else np.inf
-    return value if bare == cell else value / 100
+    return value / 100 if written == "%" else value
 
 
 def mean_power(energy: Floats, time_s: Floats, kind: str | None) -> tuple[Floats, str]:
