@@ -8,7 +8,7 @@ BIN := $(abspath $(VENV))/bin
 .PHONY: demo test test-slow test-all lint study bench
 
 demo: $(VENV)/.base
-	"$(BIN)/droopless" run $(ARGS)
+	"$(BIN)/droopless" run --console $(ARGS)
 
 # The tests start hundreds of processes, which would each compile the source.
 unexport PYTHONDONTWRITEBYTECODE

@@ -24,24 +24,34 @@ def console(
     folder: Annotated[Path, typer.Argument(help="A run's folder, or a folder of runs to show the latest of.")],
     port: Annotated[int, typer.Option(min=0, max=65535, help="By default, any that is free.")] = 0,
     in_stack: Annotated[bool, typer.Option("--in-stack", hidden=True)] = False,
-    host: Annotated[str, typer.Option(hidden=True)] = LOOPBACK,  # a stack publishes the port on its host's loopback
 ) -> None:
     """Show a run in the browser, while it goes on or afterwards."""
+    from ..console.announcing import replace_address
     from ..console.feed import Feed
     from ..console.serving import serve
 
     feed = Feed(folder)
-    if in_stack:  # the plant may not have begun yet
+    if in_stack:  # the plant may not have begun, and Compose publishes the port on the host's loopback only
         token, injector = _stack_login()
     else:
         token, injector = new_token(), injection.inject
         feed.poll()
         if feed.problem or not feed.follower:
             raise InputError(feed.problem or f"{folder}: there is no run in it: name a run's folder")
-    with listen(port, host) as listener:
+    with listen(port, "0.0.0.0" if in_stack else LOOPBACK) as listener:
         address = address_of(listener, token)
         print(f"console: {address}\nPress Ctrl-C to end it.", flush=True)
-        serve(feed, listener, token, injector)
+
+        def announce(_: object) -> bool:
+            if feed.follower:  # again and again, since the run writes the file anew when a process changes
+                replace_address(feed.follower.folder, None, address)
+                announced.add(feed.follower.folder)
+            return False
+
+        announced: set[Path] = set()
+        serve(feed, listener, token, injector, announce)
+        for each in announced:
+            replace_address(each, address, None)
 
 
 def _stack_login() -> tuple[str, Callable[[Any, Any], injection.Injected]]:

@@ -11,6 +11,7 @@ from ..gains.loading import load_scenario
 from ..runner.run import Interrupted, run_watched
 from ..scenario.reading import ScenarioLike
 from ..scenario.source import builtin_scenarios, find_scenario, read_source
+from .console import console_beside
 from .display import display
 from .output import out, show_rows, show_scenario_remarks, show_verdict
 from .stopping import stop_on_signals
@@ -48,6 +49,7 @@ def run(
         bool, typer.Option(help="Write report.html when the run ends; `droopless report` can later.")
     ] = True,
     row: Annotated[int | None, typer.Option(help="Run this row of the sweep whose folder SCENARIO is.")] = None,
+    console: Annotated[bool, typer.Option(help="Serve a page that shows the run, and injects events.")] = False,
 ) -> None:
     """Run a scenario, and judge it."""
     source: ScenarioLike = scenario
@@ -61,25 +63,27 @@ def run(
     )
     show_scenario_remarks(loaded)
     stop_on_signals()
-    try:
-        with display(loaded) as watch:
-            result = run_watched(
-                loaded,
-                watch,
-                mode=mode,
-                broker=broker,
-                out=folder,
-                overwrite=overwrite,
-                ca_file=ca_file,
-                metrics=metrics,
-                report=report,
-                client=client,
-                cert_file=cert_file,
-                key_file=key_file,
-            )
-    except Interrupted as interrupted:
-        result = interrupted.result
-    show_verdict(result.summary, result.folder)
+    with console_beside(console) as start_console:
+        try:
+            with display(loaded) as watch:
+                result = run_watched(
+                    loaded,
+                    watch,
+                    mode=mode,
+                    broker=broker,
+                    out=folder,
+                    overwrite=overwrite,
+                    ca_file=ca_file,
+                    metrics=metrics,
+                    report=report,
+                    console=start_console,
+                    client=client,
+                    cert_file=cert_file,
+                    key_file=key_file,
+                )
+        except Interrupted as interrupted:
+            result = interrupted.result
+        show_verdict(result.summary, result.folder)
     status = {"completed": 0, "interrupted": 130}.get(result.summary.status, 1)
     raise typer.Exit(status or (3 if strict and not result.summary.met else 0))
 

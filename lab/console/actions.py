@@ -21,10 +21,14 @@ _LABELS = {
     "line_open": "Open",
     "line_close": "Close",
     "false_data": "Falsify",
+    "link_weight": "Weight",
     "set_nominal": "Re-rate",
+    "set_parameters": "Retune",
 }
 _AT_ONCE = ("link_down", "link_up", "unplug", "plug", "agent_kill", "agent_restart", "line_open", "line_close")
-_NOT_ASKED = ("at_s", "type", "bus", "link", "line", "circuit", "one_way", "until_s", "every_s")
+_CLICKED = ("type", "bus", "link", "line", "circuit")
+_LEFT_TO_INJECT = ("one_way", "every_s", "delay_amplitude_s", "delay_period_s", "delay_file", "delay_series")
+_NOT_ASKED = ("at_s", "until_s", "for_s", *_CLICKED, *_LEFT_TO_INJECT)
 
 
 def actions() -> list[dict[str, Any]]:

@@ -36,8 +36,7 @@ def describe(follower: Follower) -> dict[str, Any]:
         "inverters": [{"bus": each.bus, "capacity_mva": each.capacity_mva} for each in document.inverters],
         "named": len(document.inverters) <= MOST_NAMED,
         "links": [
-            {"ends": ends, "one_way": len(directions) == 1, "weight": getattr(directions[0], "weight", 1.0)}
-            for ends, directions in link_pairs(spec.links).items()
+            {"ends": ends, "one_way": len(directions) == 1} for ends, directions in link_pairs(spec.links).items()
         ],
         "quantities": [{"name": x.name, "of": x.of, "title": _title(x)} for x in follower.trace.columns.quantities],
         "plots": [

@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 from ...grid.arrays import Floats
+from ...plant.notices import Notice
 from ..errors import InputError
 from ..folder.files import is_running
 from ..folder.names import EVENTS, SCENARIO, SUMMARY, TRACE
 from ..folder.summary import Summary, read_summary
-from ..verdict.judge import Judge
+from ..recording.recorder import Recorder
 from .bookmarks import Bookmark, Bookmarks
 from .curves import MOST_BUCKETS, History, Plot, curve_values, plots_of
 from .frames import frame_of
@@ -43,8 +44,9 @@ class Follower:
         self.doubt = ""  # why what is shown may be wrong
         self.last_tick = -1
         self.judged_from = 0  # later than 0 if earlier rows had rotated away
-        self._judge = Judge(self.scenario)
-        self._ahead, self._seeker = Playback(self.script), Playback(self.script)
+        self._recorder = Recorder(self.scenario, "offline", "none", None, None)  # which only judges
+        self._noticed_at = 0
+        self._ahead, self._seeker = Playback(self.script, self._notice), Playback(self.script)
         self._row_read_at = monotonic()
 
     def read_on(self) -> bool:
@@ -79,7 +81,7 @@ class Follower:
         playback = self._ahead if tick == self.last_tick else self._seeker
         playback.advance(tick)
         readings = self._readings(playback, tick, row[None])
-        return frame_of(self.scenario, readings, playback.state, self.journal.agentless_at(tick), bookmark)
+        return frame_of(self.scenario, readings, self.journal.agentless_at(tick), bookmark)
 
     def close(self) -> None:
         for each in (self.script, self.trace.file, self.journal.file):
@@ -114,23 +116,29 @@ class Follower:
 
     def _reach(self, tick: int) -> bool:
         """Plays the events up to this tick, and returns whether it is the first of something new."""
-        played, (noticed, stated) = self._ahead.advance(tick), self.journal.reach(tick)
+        self._ahead.advance(tick)
+        notices, stated = self.journal.reach(tick)
+        for notice in notices:
+            self._notice(notice)
         if self._ahead.differs_from(stated):
             self.doubt = f"{SCENARIO} does not agree with {EVENTS}, so shares and faults may be shown wrongly."
-        if skipped := tick > self.last_tick + 1:
-            self._judge, self.judged_from = Judge(self.scenario), tick
-        if changed := played or noticed or skipped:
-            self._judge.change(tick, disturbs=True)
-        return changed or tick == 0
+        if tick > self.last_tick + 1:
+            self._recorder.judge.change(tick, disturbs=True)
+            self.judged_from = tick
+        return tick in (self._noticed_at, self.judged_from)
+
+    def _notice(self, notice: Notice) -> None:
+        self._recorder.notice(notice)
+        self._noticed_at = notice.tick
 
     def _take_stretch(self, tick: int, table: Floats, last_offset: int) -> None:
         readings = self._readings(self._ahead, tick, table)
-        self._judge.block(readings.block())
+        self._recorder.judge.block(readings.block())
         values = curve_values(self.plots, readings)
         self.whole.add(tick, values)
         self.recent.add(tick, values)
         self.last_tick = tick + len(table) - 1
-        self.bookmarks.add(Bookmark(self.last_tick, last_offset, self._judge.objectives()))
+        self.bookmarks.add(Bookmark(self.last_tick, last_offset, self._recorder.judge.objectives()))
 
     def _readings(self, playback: Playback, tick: int, table: Floats) -> Readings:
         flags = table[0, self.trace.columns.places["online"]]

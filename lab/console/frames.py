@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ...plant.state import State
 from ...wire.messages import LinkState
 from ..scenario.reading import Scenario
 from .bookmarks import Bookmark
@@ -23,9 +22,7 @@ def link_pairs(links: tuple[LinkState, ...]) -> dict[tuple[int, int], list[LinkS
     return pairs
 
 
-def frame_of(
-    scenario: Scenario, readings: Readings, state: State, agentless: frozenset[int], bookmark: Bookmark
-) -> dict[str, Any]:
+def frame_of(scenario: Scenario, readings: Readings, agentless: frozenset[int], bookmark: Bookmark) -> dict[str, Any]:
     """`readings` has one row, and `bookmark` is the latest at or before it."""
     spec, layout, tick = scenario.spec, readings.layout, readings.first_tick
     values = {name: each[0] for name, each in readings.quantities.items()}
@@ -50,7 +47,8 @@ def frame_of(
 def _link(directions: list[LinkState], tick: int) -> dict[str, Any]:
     faults = [_faults(each, tick) for each in directions]
     conditions = [each for each in _CONDITIONS if any(each in found for found in faults)] or ["up"]
-    words = ["; ".join(found.values()) or "up" for found in faults]
+    weights = ["" if each.weight == 1 else f"; weight {each.weight:g}" for each in directions]
+    words = [("; ".join(found.values()) or "up") + weight for found, weight in zip(faults, weights, strict=True)]
     if len(set(words)) > 1:
         words = [f"{x.source} → {x.target}: {text}" for x, text in zip(directions, words, strict=True)]
     return {
@@ -70,7 +68,13 @@ def _faults(link: LinkState, tick: int) -> dict[str, str]:
     if link.loss or link.duplicate:
         rates = {"loses": link.loss, "repeats": link.duplicate}
         found["lossy"] = ", ".join(f"{verb} {100 * rate:g} %" for verb, rate in rates.items() if rate)
-    if link.delay_s or link.jitter_s:
-        times_s = {"delay": link.delay_s, "jitter": link.jitter_s}
+    if link.longest_delay_s or link.jitter_s:
+        measured_s = link.playback.longest_s if link.playback else 0.0
+        times_s = {
+            "delay": link.delay_s,
+            "swinging by": link.delay_amplitude_s,
+            "measured delays of up to": measured_s,
+            "jitter": link.jitter_s,
+        }
         found["slow"] = ", ".join(f"{name} {time_s:g} s" for name, time_s in times_s.items() if time_s)
     return found

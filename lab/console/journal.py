@@ -5,16 +5,18 @@ from collections import deque
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...plant.notices import Notice
 from ..errors import InputError
 from ..folder.names import EVENTS
 from ..scenario.events import EVENT_TYPES
 from .tail import GrowingFile
 
 MOST_ENTRIES = 500
+NOTICED = ("tripped", "agent_lost", "agent_resumed")  # what happens to the grid without an event
 _MOST_AGENT_CHANGES = 10_000
 _CHUNK_BYTES = 1 << 16
 _DISORDER_TICKS = 1000  # a `state` line is written with its block of the trace, after the lines of later ticks
-_NOTICED_CHANGES = ("tripped", "agent_lost", "agent_resumed")
+_MARKED = (*EVENT_TYPES, *NOTICED, "undone", "control_started")
 _NOT_LISTED = ("state", "joined")
 _COMMON_KEYS = ("t_s", "tick", "origin", "type")
 
@@ -35,7 +37,7 @@ class Journal:
         self.entries: deque[Entry] = deque(maxlen=MOST_ENTRIES)
         self.count = self._marks = 0
         self._offset = self._latest_tick = 0
-        self._changes: set[int] = set()  # ticks that the trace has not reached, as in `_states`
+        self._notices: dict[int, list[Notice]] = {}  # by the ticks that the trace has not reached, as in `_states`
         self._states: dict[int, dict[str, Any]] = {}
         self._agentless: deque[tuple[int, frozenset[int]]] = deque(maxlen=_MOST_AGENT_CHANGES)
 
@@ -48,16 +50,15 @@ class Journal:
                 self._offset = line.end
 
     def next_tick(self) -> int | None:
-        return min([*self._changes, *self._states], default=None)
+        return min([*self._notices, *self._states], default=None)
 
-    def reach(self, tick: int) -> tuple[bool, dict[str, Any]]:
-        """Whether anything has happened to the grid since the last call, and what the `state` lines have said."""
-        due = {each for each in self._changes if each <= tick}
-        self._changes -= due
+    def reach(self, tick: int) -> tuple[list[Notice], dict[str, Any]]:
+        """What has been noticed since the last call, and what the `state` lines have said."""
+        notices = [notice for each in sorted(self._notices) if each <= tick for notice in self._notices.pop(each)]
         stated: dict[str, Any] = {}
         for each in sorted(each for each in self._states if each <= tick):
             stated |= self._states.pop(each)
-        return bool(due), stated
+        return notices, stated
 
     def agentless_at(self, tick: int) -> frozenset[int]:
         return next((buses for since, buses in reversed(self._agentless) if since <= tick), frozenset())
@@ -79,12 +80,12 @@ class Journal:
             self._states[tick] = self._states.get(tick, {}) | line
             if "without_agent" in line:
                 self._agentless.append((tick, frozenset(line["without_agent"])))
-        if changes := kind in EVENT_TYPES or kind in _NOTICED_CHANGES:
-            self._changes.add(tick)
-            self._marks += 1
+        if kind in NOTICED:
+            self._notices.setdefault(tick, []).append(Notice(tick, kind, _words(line), line))
+        self._marks += kind in _MARKED
         if kind not in _NOT_LISTED:
             self.count += 1
-            origin, mark = str(line.get("origin", "")), self._marks if changes else 0
+            origin, mark = str(line.get("origin", "")), self._marks if kind in _MARKED else 0
             self.entries.append(Entry(self.count, tick, origin, _words(line), mark))
 
 

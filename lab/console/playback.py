@@ -1,25 +1,25 @@
 """The plant's state at a tick, found by playing the run's events through the plant's own schedule."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ...plant.notices import Notice
 from ...plant.records import Layout
 from ...plant.schedule import Schedule
 from ...plant.state import State
+from .journal import NOTICED
 from .script import Script
 
 
 class Playback:
     """It only goes forward. Trips and lost agents follow from no event, so `layout` is told of them."""
 
-    def __init__(self, script: Script) -> None:
-        self._script, self._taken = script, len(script.events)
+    def __init__(self, script: Script, notify: Callable[[Notice], None] = lambda notice: None) -> None:
+        self._script, self._taken, self._notify = script, len(script.events), notify
         self.state = State(script.scenario.spec)
         self.tick = -1
         self._schedule = Schedule(self.state, script.events, self._notice)
-        self._changed = False
         self._made_from: tuple[Layout, set[int], set[int]] | None = None
         self._layout = self.state.layout
 
@@ -29,18 +29,14 @@ class Playback:
             if self.state.spec.tick_at(event.at_s) > self.tick:  # only the loss of an agent is saved after the fact
                 self._schedule.inject(event, lambda refusal: None)
         self._taken = len(self._script.events)
-        lies_end = [link.false_until for link in self.state.links.values() if link.false_until > max(self.tick, 0)]
-        return min((tick for tick in (self._schedule.next_change(), *lies_end) if tick is not None), default=None)
+        due = self._schedule.next_change(), self.state.sending.start_tick or None
+        return min((tick for tick in due if tick is not None and tick > self.tick), default=None)
 
-    def advance(self, tick: int) -> bool:
-        """Returns whether an event took effect or ended on the way."""
-        self._changed = False
+    def advance(self, tick: int) -> None:
         while (due := self.next_tick()) is not None and due <= tick:
-            self._changed |= any(link.false_until == due > 0 for link in self.state.links.values())
             self._schedule.advance(due)
             self.tick = due
         self.tick = self.state.tick = tick
-        return self._changed
 
     def layout(self, online: Iterable[int], agentless: Iterable[int]) -> Layout:
         """The same object until something in it changes."""
@@ -63,4 +59,5 @@ class Playback:
         return any(key in stated and stated[key] != value for key, value in own.items())
 
     def _notice(self, notice: Notice) -> None:
-        self._changed |= notice.event is not None and notice.kind != "no_effect"
+        if notice.kind not in NOTICED:  # the plant's own lines say when those really happened
+            self._notify(notice)

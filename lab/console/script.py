@@ -35,7 +35,7 @@ class Script:
         document, case, profiles = read_document(_without_law(values), folder)
         self.law = str(values.get("control", {}).get("law", document.control.law))
         document = replace(document, events=tuple(self.events))
-        spec = plant_spec(document, case, profiles)
+        spec = replace(plant_spec(document, case, profiles), check_parameters=None)
         self.scenario = Scenario(folder.absolute().name, self._path, (), (), document, spec)
 
     def read_on(self) -> None:
@@ -66,7 +66,7 @@ def _events(tables: Iterable[Any]) -> list[Event]:
 
 
 def _without_law(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The events go too, since some are checked against the law."""
+    """The events that are checked against the law go too."""
 
     def cleared(table: Any) -> Any:
         if not isinstance(table, Mapping):
@@ -76,7 +76,7 @@ def _without_law(values: Mapping[str, Any]) -> dict[str, Any]:
     inverters = values.get("inverter", [])
     return {
         **values,
-        "event": [],
+        "event": [each for each in values.get("event", ()) if each["type"] != "set_parameters"],
         "control": cleared(values.get("control", {})),
         "inverter": [cleared(each) for each in inverters] if isinstance(inverters, list) else inverters,
     }

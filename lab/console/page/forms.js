@@ -15,6 +15,8 @@ const TITLES = {
   bias: "Bias (or P, Q)",
   scale: "Scale (or P, Q)",
   freeze: "Freeze",
+  weight: "Weight",
+  parameters: "Parameters",
   impedance_pu: "r, x (p.u.)",
   impedance_ohm: "or r, x (Ω)",
   for_s: "Undo after (s)",

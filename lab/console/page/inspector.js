@@ -27,9 +27,9 @@ export class Inspector {
 
   /** @param {Frame} frame @param {boolean} live whether events can be injected */
   show(frame, live) {
-    const hadFocus = this.card.contains(document.activeElement);
+    const focused = this.card.contains(document.activeElement) ? document.activeElement : null;
     for (const shower of this.#showers) shower(frame, live);
-    if (hadFocus && !document.activeElement?.checkVisibility()) this.card.focus(); // Cut has given way to Restore
+    if (focused?.closest("[hidden]")) this.card.focus(); // Cut has given way to Restore
   }
 
   /** @param {Thing} thing */

@@ -52,11 +52,7 @@ export function factsOf(run, frame, { kind, index }) {
     const state = frame.shorted.includes(run.buses[index]) ? "short circuit" : value("v_pu") === null ? "dark" : "";
     return state ? [["State", state], ...recorded] : recorded;
   }
-  if (kind === "link") {
-    const { weight } = run.links[index];
-    const states = frame.links[index].words.map((words, i) => [i ? "" : "State", words]);
-    return weight === 1 ? states : [...states, ["Weight", String(weight)]];
-  }
+  if (kind === "link") return frame.links[index].words.map((words, i) => [i ? "" : "State", words]);
   const flow = `${power(frame.flow_mw[index], "W")}, ${power(frame.flow_mvar[index], "var")}`;
   if (frame.open_lines.includes(index)) return [["State", "open"]];
   return [

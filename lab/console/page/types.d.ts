@@ -24,7 +24,7 @@ export type Run = {
   lines: { ends: [number, number]; circuit: Maybe }[];
   inverters: { bus: number; capacity_mva: Maybe }[];
   named: boolean;
-  links: { ends: [number, number]; one_way: boolean; weight: number }[];
+  links: { ends: [number, number]; one_way: boolean }[];
   quantities: { name: string; of: "inverter" | "bus"; title: string }[];
   plots: PlotSpec[];
   actions: Action[];
