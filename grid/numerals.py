@@ -17,6 +17,7 @@ _FORMS = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_NARROW = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _PLAIN = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
 
 
@@ -30,7 +31,7 @@ def number(cell: str, mark: Mark) -> float | None:
     """Returns None unless the cell is a finite number."""
     if isinstance(cell, StoredNumber):
         value = float(cell)
-    elif _FORMS[mark].fullmatch(cell := cell.replace("−", "-")):
+    elif _FORMS[mark].fullmatch(cell := cell if cell.isascii() else cell.translate(_NARROW)):
         value = float(cell.translate(_PLAIN[mark]))
     else:
         return None

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,11 +44,23 @@ def decode(data: bytes) -> Decoded:
     except UnicodeError:
         if encoding != "utf-8":
             raise CaseError(f"it starts as {encoding.upper()} text, but is damaged: save it again as UTF-8") from None
-        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        text, guessed = _in_code_page(data.removeprefix(codecs.BOM_UTF8)), True
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise CaseError("it is not a text file: save it as text, in UTF-8")
     return Decoded(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def _in_code_page(data: bytes) -> str:
+    """UTF-8 with a few stray bytes, as from two files joined, keeps its other characters."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    text, strays = re.subn("[\udc80-\udcff]", lambda stray: _windows(bytes([ord(stray[0]) - 0xDC00])), text)
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - strays
+    return text if sound > strays else _windows(data)
+
+
+def _windows(data: bytes) -> str:
+    return data.decode("cp1252", errors="replace")
 
 
 def _unmarked_encoding(start: bytes) -> str:

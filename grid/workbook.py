@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from .errors import CaseError
-from .numerals import StoredNumber
+from .numerals import StoredNumber, number
 
 MAX_UNPACKED_BYTES = 512 << 20
 MAX_CELLS = 20_000_000
@@ -69,6 +69,8 @@ def _chosen(sheets: list[Any], wanted: str | None) -> Any:
         raise CaseError(f"it has no sheet {wanted!r}: name one of {', '.join(sheet.title for sheet in sheets)}")
     filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _is_filled(sheet)]
     if len(filled) > 1:
+        filled = [sheet for sheet in filled if _has_figures(sheet)] or filled  # a sheet of prose is no table
+    if len(filled) > 1:
         titles = ", ".join(sheet.title for sheet in filled)
         raise CaseError(f"it has several sheets ({titles}): add one to the file's name, as in .xlsx:{filled[0].title}")
     return (filled or sheets)[0]
@@ -76,6 +78,11 @@ def _chosen(sheets: list[Any], wanted: str | None) -> Any:
 
 def _is_filled(sheet: Any) -> bool:
     return any(value is not None for row in sheet.iter_rows(values_only=True) for value in row)
+
+
+def _has_figures(sheet: Any) -> bool:
+    cells = (_text(value).strip() for row in sheet.iter_rows(values_only=True) for value in row)
+    return any(number(cell, ".") is not None or number(cell, ",") is not None for cell in cells)
 
 
 def _text(value: object) -> str:

@@ -38,7 +38,7 @@ def test_an_open_quote_does_not_swallow_rows(tmp_path):
 
 
 def test_a_sheet_is_chosen_by_name_and_its_numbers_need_no_mark(tmp_path):
-    workbook(tmp_path / "f.xlsx", Buses=[["bus", "P"], [], [1, 1.234], [2, "=B3*2"], [3, "#REF!"]], Lines=[["x"]])
+    workbook(tmp_path / "f.xlsx", Buses=[["bus", "P"], [], [1, 1.234], [2, "=B3*2"], [3, "#REF!"]], Lines=[["x"], [1]])
     sheet = read_sheet(tmp_path / "f.xlsx:buses")
     assert sheet.rows == [(1, ["bus", "P"]), (3, ["1", "1.234"]), (4, ["2", "=B3*2"]), (5, ["3", "#REF!"])]
     assert number(sheet.rows[1].cells[1], ",") == 1.234
@@ -60,3 +60,14 @@ def test_a_cut_workbook_is_an_error(tmp_path):
 def test_only_a_workbook_has_a_sheet_in_its_reference():
     assert split_reference("a/F.XLSX:My buses") == ("a/F.XLSX", "My buses")
     assert split_reference("12:00.csv") == ("12:00.csv", None)
+
+
+def test_a_sheet_of_prose_does_not_make_a_workbook_ambiguous(tmp_path):
+    workbook(tmp_path / "f.xlsx", About=[["Read me"]], Data=[["x"], ["1,5"]])
+    assert read_sheet(tmp_path / "f.xlsx").rows == [(1, ["x"]), (2, ["1,5"])]
+
+
+def test_a_stray_byte_spoils_no_other_character(tmp_path):
+    (tmp_path / "a.csv").write_bytes("Zähler,Größe\n１２．５,".encode() + "é\n".encode("cp1252"))
+    titles, row = read_sheet(tmp_path / "a.csv").rows
+    assert (titles.cells, number(row.cells[0], "."), row.cells[1]) == (["Zähler", "Größe"], 12.5, "é")

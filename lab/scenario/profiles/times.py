@@ -43,7 +43,7 @@ def time_roles(titles: Sequence[str], first_cells: Sequence[str], options: Profi
         counted = options.time_unit or counted_unit(titles[0]) or not _is_compact_stamp(first_cells[0])
         unit_titled = counted_unit(titles[0]) and not is_stamp(first_cells[0])
         return ["count" if unit_titled or (is_number(first_cells[0]) and counted) else "date"]
-    roles = []
+    roles: list[str] = []
     for title, cell in zip(titles, first_cells, strict=True):
         if is_stamp(cell) and (not is_number(cell) or _is_compact_stamp(cell)):
             roles.append("clock" if {"date", "serial"} & set(roles) or not read_stamps([cell]).date[0] else "date")
