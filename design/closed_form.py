@@ -1,11 +1,12 @@
 """Gains that need no solver: each inverter inverts its own 2×2 block of the Jacobian, K_i = −a·B_ii⁻¹."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ..grid.arrays import Complexes, Floats
-from .loop import TickLoop
+from ..grid.steady import Coupled
+from .loop import ClosedLoop, TickLoop
 from .system import System
 
 _FASTEST_PER_S = 10.0  # beyond it the ramp limits set the pace anyway
@@ -14,6 +15,7 @@ _DELAY_PRODUCT = 1.2  # a·delay·degree; more is stable but slower, as each age
 _HALVINGS = 6
 
 Loops = Callable[[Floats], Sequence[TickLoop]]  # from gains to the loops that they close
+TrueLoops = Callable[[Floats], Iterable[ClosedLoop]]
 
 
 def block_inverse(system: System) -> Floats:
@@ -31,7 +33,8 @@ def common_rotation(system: System) -> Floats:
 
 
 def _own_admittance(system: System) -> Complexes:
-    own = system.network.admittance.diagonal()[system.sources]
+    coupled = Coupled.of(system.network, system.model.fleet(system.buses))
+    own = coupled.network.admittance.diagonal()[coupled.sources]
     return np.where(own == 0, -1j, own)
 
 
@@ -40,10 +43,11 @@ def _from_admittance(system: System, own: Complexes) -> Floats:
     return np.asarray(-np.linalg.inv(system.scale.reshape(-1, 2, 1) * blocks), dtype=np.float64)
 
 
-def closed_form_gains(shapes: Sequence[Floats], loops: Loops, true_loops: Loops = lambda gains: ()) -> Floats:
+def closed_form_gains(shapes: Sequence[Floats], loops: Loops, true_loops: TrueLoops = lambda gains: ()) -> Floats:
     """The first of `shapes` that is stable, scaled to the steps, delays and graphs of the `loops` that it gives.
 
-    `loops` have one delay on all links. That is not the worst case, so the gains must also hold in `true_loops`.
+    `loops` have one delay on all links and a static plant. That is not the worst case, so the gains must also hold in
+    `true_loops`.
     """
     for shape in shapes:
         unit = loops(shape)

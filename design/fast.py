@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ..grid.arrays import Floats
-from .closed_form import Loops, block_inverse, rounded
+from .closed_form import Loops, TrueLoops, block_inverse, rounded
+from .loop import TickLoop
 from .samples import Point
 from .system import DesignError, System, disagreement_basis
 
@@ -83,23 +85,30 @@ def _solve(scale: Floats, binding: Sequence[Point], bounding: Sequence[Point]) -
     return scale @ unknowns.value.reshape(count, 2, 2), float(margin.value)
 
 
-def scale_to_loops(shape: Floats, loops: Loops) -> Floats:
-    """The multiple of `shape` whose slowest loop decays fastest, among those that stay stable at 1.5 times the gain."""
-    unit = loops(shape)
+def scale_to_loops(shape: Floats, static: Loops, phasor: TrueLoops, dynamic: TrueLoops = lambda gains: ()) -> Floats:
+    """The multiple of `shape` whose slowest loop decays fastest, among those that stay stable at 1.5 times the gain.
+
+    The same loops come on three plants. The `static` ones bound the search, and the `phasor` ones are ranked. The
+    `dynamic` ones need only be stable, since their slowest mode may be the circuit's own, which no gain moves.
+    """
+    unit = static(shape)
     largest = _OF_STEP_LIMIT * min(loop.undelayed_step_limit_s() / loop.step_s for loop in unit)
     if not largest:
         raise DesignError(
             "the gains that were found are unstable at any size on this graph, whose links do not all work equally "
             "both ways: leave the gains out of the scenario, and they are chosen for its own graph"
         )
-    if all(loop.immediate for loop in unit):
+    if all(isinstance(loop, TickLoop) and loop.immediate for loop in chain(phasor(shape), dynamic(shape))):
         return rounded(largest * shape)
     rates: dict[float, float] = {}
     for factor in largest * 0.75 ** np.arange(60):
-        if all(loop.stable for loop in loops(_GAIN_MARGIN * factor * shape)):
-            rates[factor] = min(loop.decay_rate for loop in loops(factor * shape))
+        raised = _GAIN_MARGIN * factor * shape
+        if all(loop.stable for loop in chain(phasor(raised), dynamic(raised))):
+            rates[factor] = min(loop.decay_rate for loop in phasor(factor * shape))
             if rates[factor] < 0.7 * max(rates.values()):
                 break  # past the peak
     if not rates or max(rates.values()) <= 0:
-        raise DesignError("no multiple of the gains is stable at this delay: shorten it")
+        raise DesignError(
+            "no multiple of the gains is stable on this plant at this delay: shorten it, or lower the droop"
+        )
     return rounded(max(rates, key=rates.__getitem__) * shape)

@@ -7,35 +7,78 @@ its last survey before tick k. Exact sharing gives two eigenvalues at 1, which a
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
-from ..grid.arrays import Complexes, Floats, Ints
+from ..grid.arrays import Complexes, Floats, Ints, Sparse
 from .link_graph import LinkGraph
 from .recurrence import Recurrence
 from .system import System, disagreement_basis, times_gains
 
 MAX_DELAY_TICKS = 2000
-_NEUTRAL = 1e-9  # growth in a tick that counts as none: a split graph has modes that neither grow nor decay
+NEUTRAL = 1e-9  # growth in a tick that counts as none: a split graph has modes that neither grow nor decay
+
+
+class OpenLoop(NamedTuple):
+    """The loop cut at its links: x(k+1) = free·x + by_disagreement·e + by_offset·(the coordinator's offsets)."""
+
+    free: Floats | Sparse
+    by_disagreement: Floats
+    by_offset: Floats
+    bulletins: Sparse  # from x to all that each agent sends, in turn
 
 
 @dataclass(frozen=True, eq=False)
-class TickLoop:
-    response: Floats  # BK
+class ClosedLoop(ABC):
+    """What every model of the loop offers. `TickLoop` is the quick one, for the paper's law on a static plant."""
+
     graph: LinkGraph
     step_s: float
 
-    @classmethod
-    def of(cls, system: System, gains: Floats, step_s: float, links: LinkGraph | float) -> "TickLoop":
-        """A number for `links` is one delay in seconds, on all the system's links."""
-        graph = links if isinstance(links, LinkGraph) else LinkGraph.uniform(system.adjacency, links)
-        return cls(times_gains(system.jacobian, gains), graph, step_s)
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """Roughly the number of its states, which sets what it costs to analyse."""
+
+    @property
+    @abstractmethod
+    def decay_rate(self) -> float:
+        """Of the slowest mode, in 1/s. It is negative if the loop is unstable."""
+
+    @property
+    @abstractmethod
+    def open_loop(self) -> OpenLoop: ...
+
+    @abstractmethod
+    def recurrence(self) -> Recurrence: ...
+
+    @abstractmethod
+    def undelayed_step_limit_s(self) -> float:
+        """The longest stable step without delay or coordinator, or 0 if there is none."""
+
+    @property
+    def stable(self) -> bool:
+        return self.decay_rate * self.step_s > -NEUTRAL
+
+    @property
+    def can_settle(self) -> bool:
+        """Whether the links are such that some gains could bring it to rest."""
+        return self.graph.can_agree
 
     @cached_property
     def _link_ticks(self) -> Ints:
         return np.asarray(np.ceil(self.graph.delays_s / self.step_s - 1e-9), dtype=np.int64)
+
+    @cached_property
+    def weights_by_delay(self) -> dict[int, Floats]:
+        """A_d, by the delay d in ticks."""
+        weights, ticks = self.graph.weights, self._link_ticks
+        return {delay: weights * (ticks == delay) for delay in np.unique(ticks[weights > 0]).tolist()}
 
     @property
     def delay_ticks(self) -> int:
@@ -44,11 +87,31 @@ class TickLoop:
 
     @property
     def immediate(self) -> bool:
-        """Whether nothing is delayed or held, so that `modes` tell all."""
+        """Whether nothing is delayed or held."""
         return not self.delay_ticks and not self.graph.coordinated
 
-    def uncoordinated(self) -> "TickLoop":
+    def uncoordinated(self) -> Self:
         return replace(self, graph=replace(self.graph, coordinator=None))
+
+
+@dataclass(frozen=True, eq=False)
+class TickLoop(ClosedLoop):
+    response: Floats  # BK
+
+    @classmethod
+    def of(cls, system: System, gains: Floats, step_s: float, links: LinkGraph | float) -> "TickLoop":
+        """A number for `links` is one delay in seconds, on all the system's links."""
+        graph = links if isinstance(links, LinkGraph) else LinkGraph.uniform(system.adjacency, links)
+        return cls(graph, step_s, times_gains(system.jacobian, gains))
+
+    @property
+    def size(self) -> int:
+        return len(self.response)
+
+    @property
+    def open_loop(self) -> OpenLoop:
+        identity, per_tick = sparse.eye_array(self.size, format="csr"), self.step_s * self.response
+        return OpenLoop(identity, per_tick, per_tick, identity)
 
     def _rates_from(self, matrix: Floats) -> Floats:
         """How the shares move in a second, if the agents' errors are `matrix` times each of the two shares."""
@@ -65,8 +128,7 @@ class TickLoop:
     @cached_property
     def heard(self) -> dict[int, Floats]:
         """BK·A_d, by the delay d in ticks."""
-        weights, ticks = self.graph.weights, self._link_ticks
-        return {delay: self._rates_from(weights * (ticks == delay)) for delay in np.unique(ticks[weights > 0]).tolist()}
+        return {delay: self._rates_from(weights) for delay, weights in self.weights_by_delay.items()}
 
     @cached_property
     def modes(self) -> Complexes:
@@ -86,14 +148,9 @@ class TickLoop:
 
     @cached_property
     def decay_rate(self) -> float:
-        """Of the slowest mode, in 1/s. It is negative if the loop is unstable."""
         growth = np.abs(1 + self.step_s * self.modes).max() if self.immediate else self.recurrence().growth_per_tick()
         return -math.log(max(growth, 1e-300)) / self.step_s
 
-    @property
-    def stable(self) -> bool:
-        return self.decay_rate * self.step_s > -_NEUTRAL
-
     def undelayed_step_limit_s(self) -> float:
-        modes = self.modes[np.abs(self.modes) > _NEUTRAL]
+        modes = self.modes[np.abs(self.modes) > NEUTRAL]
         return float(np.maximum(-2 * modes.real / np.abs(modes) ** 2, 0).min(initial=math.inf))

@@ -7,20 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..grid.arrays import Complexes
-from .loop import TickLoop
+from .loop import ClosedLoop, TickLoop
 
-SEARCHED_TICKS = 250  # of extra delay, where a coordinator rules out the frequency sweep
+LONGEST_STEP_S = 10.0  # that is tried
 _FREQUENCIES = 240
 
 
-def largest_step_s(loop: TickLoop) -> float:
+def largest_step_s(loop: ClosedLoop) -> float:
     """The step at which a stable loop first fails, with its delays and the coordinator's period kept in seconds."""
-    if loop.immediate:
+    if isinstance(loop, TickLoop) and loop.immediate:
         return loop.undelayed_step_limit_s()
     good, bad = loop.step_s, 1.25 * loop.step_s
     while replace(loop, step_s=bad).stable:
         good, bad = bad, 1.25 * bad
-        if good > 1e6:
+        if good > LONGEST_STEP_S:
             return math.inf
     for _ in range(6):
         middle = (good + bad) / 2
@@ -28,14 +28,22 @@ def largest_step_s(loop: TickLoop) -> float:
     return good
 
 
-def delay_margin_s(loop: TickLoop) -> float:
+def searched_ticks(loop: ClosedLoop) -> int | None:
+    """The most extra delay that is tried; None if the margin comes from a sweep of frequencies, which has no end."""
+    if isinstance(loop, TickLoop) and not loop.graph.coordinated:
+        return None
+    return 250 if loop.size <= 50 else 50
+
+
+def delay_margin_s(loop: ClosedLoop) -> float:
     """The most delay that can be added to every link of a stable loop, in whole steps; inf if it bears any.
 
     With d more ticks, a mode lies on the unit circle at z = exp(iω) when z^d is an eigenvalue of the loop gain G(z).
     So each gain crossover, where an eigenvalue has magnitude 1, gives a delay: its phase over ω.
     """
-    if loop.graph.coordinated:
-        return loop.step_s * _searched_margin_ticks(loop)
+    if most_ticks := searched_ticks(loop):
+        return loop.step_s * _searched_margin_ticks(loop, most_ticks)
+    assert isinstance(loop, TickLoop)
     slowest_per_tick = max(float(np.abs(loop.modes).min()) * loop.step_s, 1e-9)
     lowest = min(1e-3 * slowest_per_tick, 1e-3)
     critical_ticks = [*_ticks_at_zero_frequency(loop, lowest), *_ticks_at_crossovers(loop, lowest)]
@@ -82,17 +90,17 @@ def _crossover(loop: TickLoop, low: float, high: float, rank: int, *, starts_abo
     return omega, gain
 
 
-def _searched_margin_ticks(loop: TickLoop) -> int:
-    """A sampled loop has no one gain at a frequency, so delays are tried in turn, up to SEARCHED_TICKS."""
+def _searched_margin_ticks(loop: ClosedLoop, most_ticks: int) -> int:
+    """Delays are tried in turn: a held loop has no one gain at a frequency, and a sweep could miss a resonance."""
 
     def bears(ticks: int) -> bool:
         return replace(loop, graph=loop.graph.delayed_by(ticks * loop.step_s)).stable
 
     good, bad = 0, 1
     while bears(bad):
-        if bad == SEARCHED_TICKS:
+        if bad == most_ticks:
             return bad
-        good, bad = bad, min(math.ceil(1.4 * bad), SEARCHED_TICKS)
+        good, bad = bad, min(math.ceil(1.4 * bad), most_ticks)
     while bad - good > 1:
         middle = (good + bad) // 2
         good, bad = (middle, bad) if bears(middle) else (good, middle)

@@ -7,15 +7,17 @@ s is the last multiple of the period before k. States of a plant or of a law are
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+from scipy.linalg import orth
+from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
-from ..grid.arrays import Floats, Ints
+from ..grid.arrays import Complexes, Floats, Ints
 
 _DENSE_UP_TO = 200  # states, those of the history included
+_DENSE_MODES_UP_TO = 600
 _OVERFLOW = 1e150
 
 
@@ -58,28 +60,66 @@ class Recurrence:
     def growth_per_tick(self) -> float:
         """The spectral radius; with a hold, that of a whole period, taken to one tick."""
         with np.errstate(over="ignore", invalid="ignore"):
-            if math.prod(self._history_shape) <= _DENSE_UP_TO:
-                return self._growth_by_all_eigenvalues()
+            if self._is_small(_DENSE_UP_TO):
+                return float(np.abs(self._all_eigenvalues).max() ** (1 / self.period_ticks))
             return self._growth_by_iteration()
 
-    def _growth_by_all_eigenvalues(self) -> float:
+    def with_hold_as_delay(self) -> "Recurrence":
+        """A held sample is on average half a period old."""
+        if self.held is None:
+            return self
+        age = (self.period_ticks + 1) // 2
+        by_delay = {**self.by_delay, age: self.by_delay.get(age, 0) + self.held}
+        return replace(self, by_delay=by_delay, held=None, period_ticks=1)
+
+    def slowest_multipliers(self, count: int) -> list[complex]:
+        """The eigenvalues of one tick that are largest in magnitude, largest first. There must be no hold."""
+        values = self._all_eigenvalues if self._is_small(_DENSE_MODES_UP_TO) else self._multipliers_by_iteration(count)
+        return sorted(map(complex, values), key=abs, reverse=True)[:count]
+
+    def _is_small(self, most_states: int) -> bool:
+        length, size = self._history_shape
+        return length == 1 or length * size <= most_states
+
+    @cached_property
+    def _all_eigenvalues(self) -> Complexes:
+        """Over a period."""
         size = math.prod(self._history_shape)
         identity = np.eye(size).reshape(*self._history_shape, size)
         over_a_period = self.advance(identity, self.period_ticks).reshape(size, size)
-        finite = np.isfinite(over_a_period).all()
-        radius = np.abs(np.linalg.eigvals(over_a_period)).max() if finite else _OVERFLOW
-        return float(radius ** (1 / self.period_ticks))
+        if not np.isfinite(over_a_period).all():
+            return np.array([_OVERFLOW], dtype=np.complex128)
+        return np.linalg.eigvals(over_a_period).astype(np.complex128)
+
+    @property
+    def _ticks_at_a_time(self) -> int:
+        """Many ticks at a time spread the eigenvalues, which all crowd near 1, so Arnoldi needs few rounds."""
+        return self.period_ticks * math.ceil(max(2 * self._history_shape[0], 40) / self.period_ticks)
+
+    def _operator(self, ticks: int) -> LinearOperator:
+        shape, size = self._history_shape, math.prod(self._history_shape)
+        return LinearOperator((size, size), lambda v: self.advance(v.reshape(shape), ticks).ravel(), dtype=float)
+
+    def _multipliers_by_iteration(self, count: int) -> Complexes:
+        """Arnoldi finds the space of the slowest modes, and one tick within that space gives their eigenvalues."""
+        # So few ticks that the fastest growth, or decay, does not drown the other modes in rounding.
+        per_tick = abs(math.log(max(self.growth_per_tick(), 1e-300)))
+        ticks = max(1, min(self._ticks_at_a_time, int(5 / max(per_tick, 1e-9))))
+        start = np.random.default_rng(0).standard_normal(math.prod(self._history_shape))
+        try:
+            vectors = eigs(self._operator(ticks), count, v0=start, ncv=60, tol=1e-9, maxiter=60)[1]
+        except ArpackNoConvergence as partly:
+            vectors = partly.eigenvectors
+        basis = orth(np.hstack([vectors.real, vectors.imag]), rcond=1e-7) if vectors.size else vectors.real
+        moved = self.advance(basis.reshape(*self._history_shape, basis.shape[1]), 1).reshape(basis.shape)
+        return np.linalg.eigvals(basis.T @ moved).astype(np.complex128)
 
     def _growth_by_iteration(self) -> float:
-        shape = self._history_shape
-        # Many ticks at a time spread the eigenvalues, which all crowd near 1, so Arnoldi needs few rounds.
-        ticks = self.period_ticks * math.ceil(max(2 * shape[0], 40) / self.period_ticks)
+        shape, ticks = self._history_shape, self._ticks_at_a_time
         start, growth = self._power_method(np.random.default_rng(0).standard_normal(shape), ticks, rounds=5)
         if not 1e-12 < growth < 1e12:  # the power method has its answer already, and Arnoldi could overflow
             return float(min(np.nan_to_num(growth, nan=_OVERFLOW), _OVERFLOW) ** (1 / ticks))
-        operator = LinearOperator(
-            (start.size, start.size), lambda v: self.advance(v.reshape(shape), ticks).ravel(), dtype=float
-        )
+        operator = self._operator(ticks)
         for vectors in (24, 100):
             try:
                 values = eigs(

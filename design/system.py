@@ -1,7 +1,7 @@
 """A microgrid as the design methods see it, and its operating points."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..grid.arrays import Complexes, Floats, Ints
 from ..grid.flow import sharing_equilibrium
 from ..grid.network import Network
 from ..grid.power import Demand, sensitivity
+from .small_signal.model import PlantModel
+from .small_signal.plant import LinearPlant
 
 
 class DesignError(Exception):
@@ -37,6 +39,7 @@ class System:
     nominal_pu: Complexes  # P* + jQ*
     voltage_pu: float
     links: tuple[tuple[int, int], ...]  # (from, to): a link that works both ways is here twice
+    model: PlantModel = field(default_factory=PlantModel)
 
     @cached_property
     def sources(self) -> Ints:
@@ -49,13 +52,21 @@ class System:
 
     @cached_property
     def equilibrium(self) -> Complexes:
-        """Every node's voltage in exact sharing. Raises NoSolutionError."""
+        """Every node's voltage with ideal sources in exact sharing. Raises NoSolutionError."""
         return sharing_equilibrium(self.network, self.demand, self.sources, self.nominal_pu, self.voltage_pu)
 
     @cached_property
+    def plant(self) -> LinearPlant:
+        """Linearised about its steady state. Raises NoSolutionError."""
+        steady = self.model.steady(self.network, self.demand, self.buses, self.nominal_pu, self.voltage_pu)
+        return LinearPlant(self.model, self.network, self.demand, self.model.fleet(self.buses), self.nominal_pu, steady)
+
+    @cached_property
     def jacobian(self) -> Floats:
-        """B = ∂S/∂x at the equilibrium, with the load buses eliminated."""
-        return self.jacobian_at(self.equilibrium)
+        """B = ∂S/∂x in steady state, with the load buses eliminated. x is of the sources, behind any coupling."""
+        if self.model.is_ideal and self.model.settles != "on droop":
+            return self.jacobian_at(self.equilibrium)
+        return self.scale[:, None] * self.plant.sensitivity
 
     def jacobian_at(self, voltage: Complexes) -> Floats:
         return self.scale[:, None] * sensitivity(self.network, self.demand, voltage, self.sources)
@@ -80,9 +91,16 @@ class System:
         reduced = replace(
             self, buses=tuple(self.buses[i] for i in kept), nominal_pu=self.nominal_pu[kept], links=tuple(left)
         )
-        if not buses and "jacobian" in self.__dict__:  # links do not enter it
-            reduced.__dict__["jacobian"] = self.jacobian
+        if not buses:  # links do not enter these
+            reduced.__dict__.update({key: self.__dict__[key] for key in ("jacobian", "plant") if key in self.__dict__})
         return reduced
+
+    def on_plant(self, *, dynamic: bool) -> "System":
+        return self if dynamic == self.model.dynamic else replace(self, model=replace(self.model, dynamic=dynamic))
+
+    def with_ideal_sources(self) -> "System":
+        """As the paper has it."""
+        return self if self.model.is_ideal else replace(self, model=PlantModel())
 
     def places(self, part: "System") -> list[int]:
         """Where the inverters of `part` are among ours."""

@@ -8,6 +8,7 @@ import typer
 from rich.text import Text
 
 from ...design.findings import Finding
+from ..folder.summary import SHARING_TOLERANCE
 from ..gains.loading import load_scenario
 from .output import err, out, show_rows, show_scenario_remarks
 from .running import ScenarioArgument
@@ -44,7 +45,7 @@ def certify(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     robust: Annotated[bool, typer.Option("--robust", help="Add the paper's robust LMI; it needs the solver.")] = False,
 ) -> None:
-    """Check a scenario's gains for stability. Exits with 3 if they are not certified."""
+    """Check a scenario for stability. Exits with 3 if it is not certified."""
     from ..gains import certifying
 
     loaded = load_scenario(scenario)
@@ -59,7 +60,7 @@ def certify(
             _show(certificate.paper)
             if not robust:
                 out.print("  Add --robust for its robust LMI.")
-        out.print("The gains", style="bold")
+        out.print("The gains" if certificate.paper else "The loop", style="bold")
         _show(certificate.findings)
         out.print(_closing_line(certificate.findings), style="bold")
     raise typer.Exit(0 if certificate.certified else 3)
@@ -71,7 +72,16 @@ def _closing_line(findings: Sequence[Finding]) -> str:
     if failed:
         return f"Not certified: {failed}." + (f" Not modelled: {left_out}." if left_out else "")
     reach = f"only in part (not modelled: {left_out})" if left_out else "for small disturbances"
-    return f"Certified {reach}, by a sampled check and by linearisation. That is not a proof over the whole region."
+    how = (
+        "by a sampled check and by linearisation" if any(x.basis == "sampled" for x in findings) else "by linearisation"
+    )
+    line = f"Certified {reach}, {how}. That is not a proof over the whole region."
+    values = {x.name: x.value or 0.0 for x in findings}
+    if values.get("dynamic_plant", 0.0) < 0:
+        line += " On the dynamic plant it would be unstable."
+    if values.get("clock_error", 0.0) > SHARING_TOLERANCE:
+        line += " The clocks' errors will keep it from sharing."
+    return line
 
 
 def _listed(findings: Iterable[Finding]) -> str:

@@ -1,7 +1,9 @@
 """Certifying a scenario's gains."""
 
+import contextlib
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 from threadpoolctl import threadpool_limits
@@ -16,17 +18,22 @@ from ...design.certificate import (
     step_margin,
     worst_contingency,
 )
+from ...design.closing import closed_loop
 from ...design.findings import Finding
+from ...design.plant_findings import droop_limit, dynamic_plant_line, mode_lines
 from ...design.random_links import play
+from ...design.system import System
 from ...grid.arrays import Floats
+from ...grid.errors import NoSolutionError
 from ..scenario.document import Document
 from ..scenario.reading import ScenarioLike
-from .choosing import LAWS_WITH_GAINS, gains_of
-from .conditions import Condition, Conditions
+from .choosing import gains_of
+from .conditions import Conditions
 from .inputs import design_inputs, require_solver
-from .link_ages import drawn_ages, is_random
+from .law_models import is_modelled
 from .loading import load_scenario
-from .unmodelled import unmodelled, unmodelled_law
+from .unmodelled import paper_is_ideal, unmodelled, unmodelled_law
+from .warnings import clock_finding
 
 _SAMPLES = 240
 
@@ -62,30 +69,37 @@ class Certificate:
 
 
 def certify(scenario: ScenarioLike, *, robust: bool = False) -> Certificate:
-    """Checks the gains on fresh samples, and by linearisation at the scenario's step, delays and directed graph.
+    """Checks a scenario by linearisation, with its law, hardware, plant, step, delays and directed graph.
 
-    `robust` adds the paper's robust LMI and its bounds, which need the `design` extra and take longer.
+    The gains of the paper's law are also checked on fresh samples. `robust` adds the paper's robust LMI and its
+    bounds, which need the `design` extra and take longer.
     """
     loaded = load_scenario(scenario)
     document = loaded.document
-    if document.control.law not in LAWS_WITH_GAINS:
+    if not is_modelled(document.control.law):
         return Certificate((unmodelled_law(document.control.law),), ())
     if robust:
         require_solver()
     with threadpool_limits(1):
         conditions, region = design_inputs(loaded)
-        system, gains = conditions.start[0].system, gains_of(document)
+        start, gains = conditions.start[0], gains_of(document)
         at_start, *afterwards = stability(conditions, document)
         findings = [
-            sampled_margin(system, gains, max(_SAMPLES, 2 * len(gains) + 2)),
             at_start,
-            *_margins(conditions, gains),
+            *_margins(conditions, gains, document.control.law),
             *afterwards,
+            *_inside_the_plant(conditions, gains, document),
             *(Finding("unchecked_state", doubt, "computation", "not checkable") for doubt in conditions.doubts),
-            *unmodelled(document, conditions),
+            *unmodelled(loaded, conditions),
         ]
-        by_paper = paper.existence(system, region) + (paper.analyse(system, region, gains) if robust else [])
-    return Certificate(tuple(findings), tuple(by_paper))
+        if not start.law.has_gains:
+            return Certificate(tuple(findings), ())
+        margin, ideal = (
+            sampled_margin(start.system, gains, max(_SAMPLES, 2 * len(gains) + 2)),
+            start.system.with_ideal_sources(),
+        )
+        by_paper = paper.existence(ideal, region) + (paper.analyse(ideal, region, gains) if robust else [])
+    return Certificate((margin, *findings), (*by_paper, *paper_is_ideal(conditions)))
 
 
 def stability(conditions: Conditions, document: Document) -> list[Finding]:
@@ -93,18 +107,18 @@ def stability(conditions: Conditions, document: Document) -> list[Finding]:
     start, gains = conditions.lasting[0], gains_of(document)
     findings = [slowest_mode(start.loop(gains))]
     later = [x for x in conditions.lasting if x not in conditions.start]
-    cases = [(_since(x), x.loop(gains)) for x in later if x.graph.can_agree or not x.loop(gains).stable]
+    cases = [(x.name, x.loop(gains)) for x in later if x.can_settle or not x.loop(gains).stable]
     if document.events or cases:  # a profile leads to other states too
         findings.append(slowest_of("events", "states after the scenario's events", cases))
-    playbacks = []
-    for condition in conditions.lasting:
-        if any(map(is_random, condition.links)):
-            ages = drawn_ages(condition.system.buses, condition.links, condition.step_s, document.network.stale_after_s)
-            playbacks.append((_since(condition), play(condition.loop(gains), ages), condition.graph.can_agree))
+    playbacks = [
+        (x.name, play(x.loop(gains), x.links.drawn_ages(), x.links.weights), x.can_settle)
+        for x in conditions.lasting
+        if x.links.ages_vary
+    ]
     return [*findings, random_links(playbacks)] if playbacks else findings
 
 
-def _margins(conditions: Conditions, gains: Floats) -> list[Finding]:
+def _margins(conditions: Conditions, gains: Floats, law: str) -> list[Finding]:
     """The worst of each margin over the start, and the slowest and the last state in which the links differ from it."""
     start = conditions.lasting[0]
     rewired = [
@@ -119,17 +133,42 @@ def _margins(conditions: Conditions, gains: Floats) -> list[Finding]:
     by_name: dict[str, list[Finding]] = {}
     for state in states:
         loop = state.loop(gains)
-        losses = worst_contingency(state.system, gains[state.places], state.step_s, state.graph)
-        for finding in (step_margin(loop), delay_margin(loop), *losses):
-            text = finding.text if state is start else f"{_since(state)}: {finding.text}"
+        findings = [] if law == "none" else [step_margin(loop)]
+        findings += [delay_margin(loop)] if state.law.uses_links else []
+        findings += worst_contingency(state.system, state.law, gains[state.places], state.step_s, state.graph)
+        for finding in findings:
+            text = finding.text if state is start else f"{state.name}: {finding.text}"
             by_name.setdefault(finding.name, []).append(replace(finding, text=text))
     return [min(findings, key=_room) for findings in by_name.values()]
+
+
+def _inside_the_plant(conditions: Conditions, gains: Floats, document: Document) -> Iterator[Finding]:
+    """These lines inform, and do not decide."""
+    start = conditions.lasting[0]
+    states = [x for x in conditions.lasting if x is start or x.can_settle or not x.loop(gains).stable]
+    slowest = min(states, key=lambda x: x.loop(gains).decay_rate)
+    if math.isfinite(slowest.loop(gains).decay_rate):
+        yield from mode_lines(slowest.state_loop(gains), slowest.name)
+    if clocks := clock_finding(conditions, gains, document):
+        yield clocks
+
+    def is_stable(system: System) -> bool:
+        return closed_loop(system, start.law, gains[start.places], start.step_s, start.graph).stable
+
+    if any(each.droop_hz for each in start.system.model.hardware.values()):
+        yield droop_limit(start.system, is_stable)
+    if document.plant.model == "dynamic":
+        return
+    cases = []
+    for state in states:
+        with contextlib.suppress(NoSolutionError):
+            cases.append((state.name, state.on_plant(dynamic=True).state_loop(gains)))
+    if len(cases) == len(states):
+        yield dynamic_plant_line(cases)
+    else:
+        yield Finding("dynamic_plant", "on the dynamic plant it has no steady state", "computation", "info")
 
 
 def _room(finding: Finding) -> tuple[bool, float]:
     """Orders lines of one name from the worst. Of those that only inform, the first stands."""
     return finding.verdict != "not met", math.inf if finding.verdict == "info" else finding.value or 0.0
-
-
-def _since(condition: Condition) -> str:
-    return f"from {condition.at_s:g} s"

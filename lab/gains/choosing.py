@@ -1,5 +1,6 @@
 """Choosing what a scenario leaves out, and checking its gains before the run."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,17 +9,22 @@ from threadpoolctl import threadpool_limits
 
 from ...design.closed_form import block_inverse, closed_form_gains, common_rotation
 from ...design.graphs import choose_links
-from ...design.loop import TickLoop
+from ...design.loop import ClosedLoop
 from ...design.system import times_gains
 from ...grid.arrays import Floats
+from ...grid.errors import NoSolutionError
 from ...plant.records import PlantSpec
 from ...plant.state import State
+from ..errors import InputError
 from ..scenario.document import Document
+from ..scenario.settings import agent_settings
 from ..scenario.validate import frozen
 from .conditions import Conditions, conditions_of
+from .law_models import LAWS_WITH_GAINS, PAPERS_LOOP, is_modelled
+from .warnings import coordinator_destabilises, warnings_before_a_run
 
-LAWS_WITH_GAINS = ("consensus", "guarded")  # whose loop is the one that the design methods model
 _WEIGHT_HALVINGS = 8
+_GAIN_MARGIN = 1.5  # on a plant with dynamics of its own, chosen gains are stable at this many times their size
 
 
 def with_links(document: Document, spec: PlantSpec) -> tuple[Document, list[str]]:
@@ -47,33 +53,53 @@ def with_tertiary(conditions: Conditions, document: Document) -> Conditions:
 def with_gains(document: Document, spec: PlantSpec) -> tuple[Document, list[str], list[str]]:
     """Returns the scenario with every gain and the coordinator's weight; notes on what was chosen; and warnings."""
     with threadpool_limits(1):  # on matrices this small, threads only cost
-        uncoordinated = conditions_of(spec, document.events, stale_after_s=document.network.stale_after_s)
+        law, tertiary = document.control.law, document.tertiary
+        # Every law is given the gains that the paper's would have, since a user's law may use them.
+        uncoordinated = conditions_of(spec, document.events)
         conditions = with_tertiary(uncoordinated, document)
         missing = sum(inverter.gain is None for inverter in document.inverters)
         if missing:
             document = _choose_gains(document, conditions)
         gains = gains_of(document)
-        if document.tertiary.enabled and document.tertiary.weight is None:
-            weight = _tertiary_weight(gains, uncoordinated, max(document.tertiary.period_s, spec.step_s))
-            if document.control.law in LAWS_WITH_GAINS:
-                weight, conditions = _stable_weight(weight, gains, uncoordinated, document.tertiary.period_s)
-            document = replace(document, tertiary=document.tertiary.model_copy(update={"weight": weight}))
-        if document.control.law not in LAWS_WITH_GAINS:
+        is_other = is_modelled(law) and law not in PAPERS_LOOP
+        settings = agent_settings(document, lockstep=True)
+        own = conditions_of(spec, document.events, law, settings) if is_other else uncoordinated
+        if tertiary.enabled and tertiary.weight is None:
+            weight = _tertiary_weight(gains, uncoordinated, max(tertiary.period_s, spec.step_s))
+            if law in LAWS_WITH_GAINS:
+                weight = _stable_weight(weight, gains, own, tertiary.period_s)
+            document = replace(document, tertiary=tertiary.model_copy(update={"weight": weight}))
+        if not is_modelled(law):
             return document, [], []
-        loops = conditions.loops(gains)
-        note = f"gains were chosen in closed form for {missing} of {len(gains)} inverters"
-        if missing and loops and loops[0].decay_rate > 1e-6:
-            note += f"; the slowest mode has a time constant of {1 / loops[0].decay_rate:.2g} s"
-        return document, [note] if missing else [], conditions.doubts + _instability(conditions, gains)
+        if is_other or document.tertiary is not tertiary:
+            conditions = with_tertiary(own, document)
+        notes = [_note(missing, gains, conditions)] if missing and law in LAWS_WITH_GAINS else []
+        return document, notes, warnings_before_a_run(conditions, gains, document)
+
+
+def _note(missing: int, gains: Floats, conditions: Conditions) -> str:
+    note = f"gains were chosen in closed form for {missing} of {len(gains)} inverters"
+    # On the dynamic plant the slowest mode may be a current that circles in the lines, and has no part in sharing.
+    sharing = [x.on_plant(dynamic=False) for x in conditions.checkable[:1]]
+    if sharing and (rate := sharing[0].loop(gains).decay_rate) > 1e-6:
+        note += f"; the slowest mode has a time constant of {1 / rate:.2g} s"
+    return note
 
 
 def _choose_gains(document: Document, conditions: Conditions) -> Document:
     shapes = np.zeros((2, len(document.inverters), 2, 2))
-    for island in conditions.start:
-        shapes[:, island.places] = block_inverse(island.system), common_rotation(island.system)
+    has_gains = document.control.law in LAWS_WITH_GAINS
+    try:
+        for island in conditions.start:
+            shapes[:, island.places] = block_inverse(island.system), common_rotation(island.system)
+    except NoSolutionError as error:  # a run under primary droop starts elsewhere, so it has come this far
+        if has_gains:
+            raise InputError(f"no gains can be chosen, since there is no sharing equilibrium: {error}") from None
 
-    def true_loops(gains: Floats) -> list[TickLoop]:
-        return conditions.loops(gains) if document.control.law in LAWS_WITH_GAINS else []
+    def true_loops(gains: Floats) -> Iterator[ClosedLoop]:
+        under_law = [x for x in conditions.checkable if has_gains and x.law.has_gains]
+        yield from (x.loop(_GAIN_MARGIN * gains) for x in under_law if not x.system.model.is_static)
+        yield from (x.loop(gains) for x in under_law)
 
     chosen = closed_form_gains(list(shapes), conditions.sizing_loops, true_loops).tolist()
     inverters = [
@@ -85,42 +111,16 @@ def _choose_gains(document: Document, conditions: Conditions) -> Document:
 
 def _tertiary_weight(gains: Floats, conditions: Conditions, period_s: float) -> float:
     """An offset is held for a period, so weight·period·(the fastest rate of BK) must stay well below 2."""
-    responses = [times_gains(x.system.jacobian, gains[x.places]) for x in (*conditions.start, *conditions.checkable)]
-    fastest = max(np.abs(np.linalg.eigvals(response)).max() for response in responses)
+    states = [x for x in conditions.solved if x in conditions.start or x in conditions.checkable]
+    responses = [times_gains(x.system.jacobian, gains[x.places]) for x in states]
+    fastest = max((np.abs(np.linalg.eigvals(response)).max() for response in responses), default=0.0)
     return float(f"{1 / max(fastest * period_s, 1.0):.3g}")
 
 
-def _stable_weight(weight: float, gains: Floats, conditions: Conditions, period_s: float) -> tuple[float, Conditions]:
+def _stable_weight(weight: float, gains: Floats, conditions: Conditions, period_s: float) -> float:
     """Halves the weight while the coordinator makes a loop unstable. If that is no cure, the weight stays."""
     for halvings in range(_WEIGHT_HALVINGS):
         trial = float(f"{weight / 2**halvings:.3g}")
-        coordinated = conditions.with_coordinator(trial, period_s)
-        if not any(map(_coordinator_destabilises, coordinated.loops(gains))):
-            return trial, coordinated
-    return weight, conditions.with_coordinator(weight, period_s)
-
-
-def _coordinator_destabilises(loop: TickLoop) -> bool:
-    return loop.graph.coordinated and not loop.stable and loop.uncoordinated().stable
-
-
-def _instability(conditions: Conditions, gains: Floats) -> list[str]:
-    for condition in conditions.lasting:
-        loop = condition.loop(gains)
-        if not loop.stable:
-            return [
-                f"the gains are unstable from {condition.at_s:g} s, by linearisation: a mode grows at "
-                f"{-loop.decay_rate:.3g} /s; {_remedy(loop)}. `droopless design` finds others"
-            ]
-    return []
-
-
-def _remedy(loop: TickLoop) -> str:
-    if _coordinator_destabilises(loop):
-        return "they are stable without the coordinator: lower tertiary.weight, tertiary.period_s or the gains"
-    limit_s, delay_s = loop.undelayed_step_limit_s(), loop.delay_ticks * loop.step_s
-    if limit_s <= loop.step_s:
-        return f"lower step_s below {limit_s:.3g}, or lower the gains" if limit_s else "no step is stable"
-    if loop.graph.equal_delays:
-        return f"the delay of {delay_s:g} s is too long for them: lower the gains"
-    return f"the links' unequal delays, of up to {delay_s:g} s, are too much for them: lower the gains"
+        if not any(map(coordinator_destabilises, conditions.with_coordinator(trial, period_s).loops(gains))):
+            return trial
+    return weight

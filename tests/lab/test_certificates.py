@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from droopless.lab import certify, design, load_scenario, run
+from droopless.lab.gains.certifying import stability
+from droopless.lab.gains.inputs import design_inputs
 from support.random_scenarios import course
 from support.runs import droopless, event, read_trace, scenario_file
 
@@ -19,6 +21,12 @@ def offline(scenario, tmp_path):
     return run(scenario, mode="offline", out=tmp_path / "run", overwrite=True, report=False)
 
 
+def rate_of(scenario, line):
+    """From the certificate's lines on stability, which are quicker than all of it."""
+    scenario = load_scenario(scenario)
+    return next(x.value for x in stability(design_inputs(scenario)[0], scenario.document) if x.name == line)
+
+
 def measured_decay_rate(scenario, tmp_path):
     """From the peaks of the sharing error in the second half of a run."""
     trace = read_trace(offline(scenario, tmp_path).folder)
@@ -28,6 +36,7 @@ def measured_decay_rate(scenario, tmp_path):
     return -np.polyfit(np.arange(4) * trace["t_s"][-1] / 8, np.log(peaks), 1)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "remedy"), [("two-slow-links", "unequal delays"), ("strong-coordinator", "tertiary")])
 def test_a_scenario_that_diverges_is_warned_of_and_not_certified(tmp_path, name, remedy):
     scenario = load_scenario(INPUTS / f"{name}.toml")
@@ -40,7 +49,7 @@ def test_a_scenario_that_diverges_is_warned_of_and_not_certified(tmp_path, name,
 
 def test_the_same_delay_on_all_links_is_not_the_worst_case():
     scenario = load_scenario(INPUTS / "two-slow-links.toml", {"network.delay_s": 1.0})
-    assert certify(scenario)["events"].value > 0
+    assert rate_of(scenario, "events") > 0
     assert not any("unstable" in warning for warning in scenario.warnings)
 
 
@@ -49,7 +58,7 @@ def test_chosen_and_designed_gains_bear_unequal_delays(tmp_path):
     text = (INPUTS / "two-slow-links.toml").read_text()
     (chosen := tmp_path / "chosen.toml").write_text(text.replace("gain = ", "# "))
     for path in (chosen, design(chosen, tmp_path / "designed.toml").path):
-        assert certify(path)["events"].value > 0
+        assert rate_of(path, "events") > 0
         assert offline(path, tmp_path).summary.objectives["at_rest"]
 
 
@@ -64,7 +73,7 @@ def test_chosen_and_designed_gains_bear_unequal_delays(tmp_path):
 )
 def test_the_decay_rate_is_as_predicted_on_a_directed_graph(tmp_path, events, changes):
     scenario = load_scenario(scenario_file(tmp_path, [*events, NUDGE], duration_s=40.0, **changes))
-    assert measured_decay_rate(scenario, tmp_path) == pytest.approx(certify(scenario)["events"].value, rel=0.05)
+    assert measured_decay_rate(scenario, tmp_path) == pytest.approx(rate_of(scenario, "events"), rel=0.05)
 
 
 def test_contingencies_follow_the_direction_of_links(tmp_path):
@@ -80,11 +89,13 @@ def test_a_chosen_coordinator_weight_is_stable(tmp_path):
     assert course(scenario, offline(scenario, tmp_path)) == "decays"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "events", "changes", "certified"),
     [
         ("false_data", [event(1.0, "false_data", bus=1, bias=0.1)], {}, False),
         ("bursts", [], {"network": {"loss": 0.1, "burst_s": 0.1}}, True),
+        ("threshold", [], {"network": {"threshold": 0.01}}, True),
         ("scope", [], {"control": {"law": "guarded"}}, True),
         ("law", [], {"control": {"law": "mine.py:Mine"}}, False),
     ],
@@ -100,3 +111,21 @@ def test_what_is_not_modelled_has_a_line_of_its_own(tmp_path, name, events, chan
 def test_the_closing_line_names_what_is_not_modelled(tmp_path):
     done = droopless("certify", scenario_file(tmp_path, network={"loss": 0.1, "burst_s": 0.1}))
     assert "Certified only in part (not modelled: bursts)" in " ".join(done.stdout.split())
+
+
+RING = [[1, 2], [2, 3], [3, 8], [8, 6], [6, 1]]
+
+
+@pytest.mark.parametrize(
+    ("network", "line"),
+    [
+        ({"links": [{"from": a, "to": b, "weight": 0.5 * a} for a, b in RING]}, "events"),
+        ({"links": [{"from": a, "to": b, "one_way": a == 3} for a, b in RING]}, "events"),
+        ({"period_s": 0.5}, "random_links"),
+        ({"delay_s": 0.3, "delay_amplitude_s": 0.25, "delay_period_s": 1.0}, "random_links"),
+    ],
+    ids=["weights", "one-way link", "period", "delay wave"],
+)
+def test_the_decay_rate_is_as_predicted_on_other_networks(tmp_path, network, line):
+    scenario = load_scenario(scenario_file(tmp_path, [NUDGE], duration_s=40.0, network=network))
+    assert measured_decay_rate(scenario, tmp_path) == pytest.approx(rate_of(scenario, line), rel=0.05)

@@ -1,0 +1,63 @@
+"""One agent's law, linearised over a tick."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ...grid.arrays import Floats
+
+_LEAK_PER_S = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class LinearLaw:
+    """With own = (its states, its readings) and e = Σ weight·(its own bulletin − a neighbour's):
+
+    (next states, ω, dE/dt) = by_own·own + by_disagreement·e + by_offset·(the coordinator's offsets)
+    bulletin = sends·own, whose first two numbers stand for p and q
+    """
+
+    states: tuple[str, ...]
+    readings: tuple[str, ...]
+    by_own: Floats
+    by_disagreement: Floats
+    by_offset: Floats
+    sends: Floats
+
+    def idle(self) -> "LinearLaw":
+        """Without its agent, an inverter holds its setpoints."""
+        by_own = np.zeros_like(self.by_own)
+        return replace(self, by_own=by_own, by_disagreement=0 * self.by_disagreement, by_offset=0 * self.by_offset)
+
+    def without_leaks(self, step_s: float) -> "LinearLaw":
+        """An integrator that takes many minutes to forget is taken as a true one."""
+        by_own, places = self.by_own.copy(), np.arange(len(self.states))
+        keeps = by_own[places, places]
+        by_own[places, places] = np.where(np.abs(1 - keeps) < _LEAK_PER_S * step_s, 1.0, keeps)
+        return replace(self, by_own=by_own)
+
+
+class LawModel(Protocol):
+    """The law of a whole fleet."""
+
+    @property
+    def uses_links(self) -> bool: ...
+
+    @property
+    def has_gains(self) -> bool:
+        """Whether it is the paper's law at heart, which rests only in exact sharing."""
+
+    def linear(self, bus: int, gain: Floats, step_s: float) -> LinearLaw: ...
+
+
+class ConsensusModel:
+    """The paper's law: (ω, dE/dt) = K·e."""
+
+    uses_links = has_gains = True
+
+    def linear(self, bus: int, gain: Floats, step_s: float) -> LinearLaw:
+        return LinearLaw((), ("p", "q"), np.zeros((2, 2)), gain, gain, np.eye(2))
+
+
+CONSENSUS = ConsensusModel()
