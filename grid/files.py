@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .case import Case
 from .errors import CaseError
+from .routes import route_for
 from .sheets import split_reference
 
 
@@ -36,5 +37,9 @@ def read_case_file(path: Path) -> Case:
             read = getattr(import_module(importer.module, __package__), importer.function)
             case: Case = read(path)
             return case
+    if route := route_for(path):
+        raise CaseError(f"{path}: {route}")
+    if is_table(str(path)):
+        raise CaseError(f"{path}: a table is not a case: name a table of lines as grid.line, and of loads as grid.bus")
     kinds = [f"{importer.program}'s {' or '.join(importer.suffixes)}" for importer in IMPORTERS]
-    raise CaseError(f"{path}: not a kind of case that is read: use {', or '.join(kinds)}")
+    raise CaseError(f"{path}: not a kind of case that is read: use {', '.join(kinds)}, or tables in .csv or .xlsx")

@@ -111,8 +111,8 @@ class _Reader:
         columns, notes = self.layout.columns.keys(), []
         if self.kind == "line" and columns & set(_LOADS):
             notes.append("the loads in its rows are put at each line's receiving end")
-        if "p" in columns and not columns & {"q", "power_factor"}:
-            notes.append("it has no column like 'Q (kvar)' or 'PF', so its loads draw no reactive power")
+        if "p" in columns and not any(x.cell("q") or x.cell("power_factor") for x in self.layout.records):
+            notes.append("it has no values under 'Q (kvar)' or 'PF', so its loads draw no reactive power")
         if ties := sum(record.under_ties for record in self.layout.records if not record.cell("closed")):
             notes.append(f"the {ties} lines under the heading of tie lines are open")
         return notes

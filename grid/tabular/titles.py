@@ -104,6 +104,7 @@ def _words(title: str) -> list[str]:
     text = unicodedata.normalize("NFKC", title).casefold()
     text = re.sub(r"\bp\. ?u\b|\bper[ _-]?unit\b", " pu ", text)
     text = re.sub(r"[(\[]s(?=[)\]]|/)", " siemens ", text)
+    text = re.sub(r"\b([km])[ _](w|var?|v|ohms?)\b", r"\1\2", text)
     text = re.sub(r"\b(1000 ?ft|1000 ?feet)\b", "kft", text)
     for sign, word in (("ω", "ohm"), ("μ", "u"), ("%", " percent "), ("φ", "phi")):
         text = text.replace(sign, word)

@@ -17,6 +17,7 @@ from ...grid.editing import (
 from ...grid.errors import CaseError
 from ...grid.files import read_case_file
 from ...grid.network import Network
+from ...grid.routes import route_for
 from ...grid.tables import builtin_case, builtin_cases, case_from_tables
 from ...grid.tabular import Options, read_tables
 from ..errors import suggest
@@ -95,7 +96,7 @@ def _named(grid: Grid, folder: Path, problems: Problems) -> Case | None:
         try:
             return read_case_file(folder / grid.case)
         except CaseError as error:
-            problems.add("grid", str(error).splitlines())
+            problems.add("grid", [str(error)] if route_for(Path(grid.case)) else str(error).splitlines())
     return None
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...grid.errors import CaseError
 from ...grid.files import CASE_SUFFIXES
+from ...grid.routes import FOREIGN_SUFFIXES
 from ...grid.tables import builtin_cases
 from ...grid.text import decode, read_bytes
 from ..errors import InputError, suggest
@@ -47,7 +48,8 @@ def find_scenario(source: str | os.PathLike[str]) -> Path:
         raise InputError(f"{source}: it is a sweep's folder: run one of its rows with --row")
     if os.path.isdir(path):
         raise InputError(f"{source}: it is a folder without a scenario.toml: name a scenario file, or a run's folder")
-    if path.suffix.lower() in CASE_SUFFIXES or (not os.path.isfile(path) and str(source) in builtin_cases()):
+    is_network = path.suffix.lower() in (*CASE_SUFFIXES, *FOREIGN_SUFFIXES, ".csv", ".xlsx")
+    if is_network or (not os.path.isfile(path) and str(source) in builtin_cases()):
         raise InputError(
             f"{source}: that names a network, not a scenario: write one with "
             f"droopless init {shlex.quote(str(source))} --out feeder.toml"

@@ -49,7 +49,8 @@ def best_trial(draft: Draft, path: Path) -> Trial:
     if _too_long(draft, scenario):
         return Trial(draft, scenario, None)
     trials = [Trial(draft, scenario, run_offline(scenario, None))]
-    while trials[-1].missed and draft.fleet.fits and len(trials) < _MOST_TRIALS:
+    could_pass = draft.fleet.fits and draft.fleet.network.island.max() == 0
+    while trials[-1].missed and could_pass and len(trials) < _MOST_TRIALS:
         if trials[-1].missed & {"voltage", "angle"}:
             draft = replace(draft, step_mva=draft.step_mva / 4)
         else:

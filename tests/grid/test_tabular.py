@@ -65,6 +65,7 @@ def test_each_form_of_a_line_table_gives_the_same_feeder(read, lines):
     [
         "Node no.,Active power (MW),Reactive power (MVAr)\n1,-,-\n2,0.08,0.06\n3,1.2,0.9\nTotal,1.28,0.96",
         "Bus #,kW,kVAR\n2,80,60\n3,1200,900\nSum,1280,960",
+        "BUS,P (K W),Q (k VAr)\n2,80,60\n3,1200,900",
         "Bus,PL (W),QL (var)\n2,8e4,6e4\n3,1.2E6,9e5",
         "bus_i,Pd (pu),Qd (pu)\n2,0.008,0.006\n3,0.12,0.09",
         "Bus,Load (kVA),PF\n1,,\n2,100,0.8\n3,1500,0.8",
