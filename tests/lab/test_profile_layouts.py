@@ -244,3 +244,9 @@ def test_a_number_may_carry_its_own_unit_or_an_accounts_minus(tmp_path):
 def test_either_spelling_of_an_accent_matches(tmp_path):
     data = "t_s,Za\u0308hler,p_kw_2\n0,Su\u0308d,1\n0,Nord,2\n"
     assert kilo(read(tmp_path, data, where={"Zähler": "Süd"})) == [1]
+
+
+def test_meters_are_chosen_by_number_too(tmp_path):
+    data = "t_s,Meter,p_kw_2\n0,7,1\n0,8,2\n1,9,3\n"
+    assert kilo(read(tmp_path, data, where={"Meter": 8})) == [2]
+    assert kilo(read(tmp_path, data, where={"Meter": [7, "9"]})) == [1, 3]

@@ -10,16 +10,17 @@ from ..tables import Number, Positive, Table
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
-def _listed(value: Any) -> Any:
-    return (value,) if isinstance(value, str) else value
-
-
 def _as_text(value: Any) -> Any:
     """TOML has dates and times of its own, which a sweep's JSON could not hold."""
     return str(value) if isinstance(value, datetime.date | datetime.time) or type(value) in (int, float) else value
 
 
-Texts = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+def _as_texts(value: Any) -> Any:
+    """A meter's number may be written without quotes."""
+    return tuple(map(_as_text, value if isinstance(value, tuple) else (value,)))
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
 
 
 class ProfileFile(Table):
@@ -34,7 +35,7 @@ class ProfileFile(Table):
     decimal: Literal[".", ","] | None = None
     gaps: Literal["error", "interpolate"] | None = None
     energy: Literal["interval", "cumulative"] | None = None
-    ignore: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    ignore: Annotated[tuple[str, ...], BeforeValidator(_as_texts)] = ()
     columns: dict[str, Texts] = Field(default_factory=dict)
     multiply: dict[str, Number] = Field(default_factory=dict)
     where: dict[str, Texts] = Field(default_factory=dict)
