@@ -27,7 +27,7 @@ _LABELS = {
 }
 _AT_ONCE = ("link_down", "link_up", "unplug", "plug", "agent_kill", "agent_restart", "line_open", "line_close")
 _CLICKED = ("type", "bus", "link", "line", "circuit")
-_LEFT_TO_INJECT = ("one_way", "every_s", "delay_amplitude_s", "delay_period_s", "delay_file", "delay_series")
+_LEFT_TO_INJECT = ("one_way", "every_s", "times", "delay_amplitude_s", "delay_period_s", "delay_file", "delay_series")
 _NOT_ASKED = ("at_s", "until_s", "for_s", *_CLICKED, *_LEFT_TO_INJECT)
 
 
@@ -38,7 +38,7 @@ def actions() -> list[dict[str, Any]]:
 
 def _action(name: str, kind: type[Event]) -> dict[str, Any]:
     fields = [_field(key, field) for key, field in kind.model_fields.items() if key not in _NOT_ASKED]
-    if "until_s" in kind.model_fields:  # a click cannot know its tick, so it gives a length of time
+    if "for_s" in kind.model_fields:  # a click cannot know its tick, so it gives a length of time
         fields.append({"key": "for_s", "kind": "number"})
     return {
         "type": name,

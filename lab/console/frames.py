@@ -30,11 +30,12 @@ def frame_of(scenario: Scenario, readings: Readings, agentless: frozenset[int], 
     rated_mva = [given or abs(nominal) for given, nominal in zip(capacity_mva, layout.nominal_mva, strict=True)]
     values["loading"] = np.hypot(values["p_mw"], values["q_mvar"]) / rated_mva
     flows_mva = readings.flows_mva()[0]
+    shorted = {node for node, _ in layout.short_circuits}
     return {
         "tick": tick,
         "values": {name: plain(each, 8) for name, each in values.items()},
         "agentless": sorted(agentless),
-        "shorted": [],
+        "shorted": [bus for bus, node in spec.case.node_of.items() if node in shorted],
         "flow_mw": plain(flows_mva.real, 5),
         "flow_mvar": plain(flows_mva.imag, 5),
         "open_lines": np.flatnonzero(~layout.network.closed).tolist(),

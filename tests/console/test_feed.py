@@ -1,6 +1,7 @@
 """What the console makes of a run's folder, against the run's own verdict, `load_run` and PYPOWER."""
 
 import json
+import random
 import shutil
 import tomllib
 from pathlib import Path
@@ -209,3 +210,60 @@ def test_hardware_brings_its_own_plots_and_limit(tmp_path):
     limits = tomllib.loads((folder / "scenario.toml").read_text())["limits"]
     assert plots["i_pu"] == [2.0] and plots["v_pu"] == limits["voltage_pu"] and "e_pu" in plots
     np.testing.assert_allclose(news["frame"]["values"]["i_pu"], load_run(folder).i_pu[-1], rtol=1e-7)
+
+
+def test_short_circuits_trips_repeats_and_directed_links_show_at_their_ticks(tmp_path):
+    links = [{"from": 2, "to": 1, "one_way": True, "weight": 0.5}, [2, 3], [3, 8], [8, 6], [6, 1]]
+    events = [
+        event(0.1, "link_down", link=[2, 3], for_s=0.04, every_s=0.2, times=2),
+        event(0.2, "link_weight", link=[2, 1], weight=2.0, until_s=0.3),
+        event(0.6, "short_circuit", bus=8, impedance_pu=[0.0, 0.2], until_s=0.7),
+    ]
+    hardware, grid = {"preset": "typical", "trip_s": 0.05}, {"load_model": "constant_impedance"}
+    folder = stored(tmp_path, events, duration_s=1.0, network={"links": links}, hardware=hardware, grid=grid)
+    trip = read_summary(folder)["trips"][0]
+    with fed(folder) as feed:
+        news, frames = feed.news(Seen()), [feed.frame(tick) for tick in range(51)]
+        assert [tick for tick in range(51) if conditions(feed, tick) == {(2, 3): ["down"]}] == [5, 6, 15, 16]
+    one_way = news["run"]["links"].index({"ends": (2, 1), "one_way": True})
+    words = [frames[tick]["links"][one_way]["words"] for tick in (9, 10, 15)]
+    assert words == [["up; weight 0.5"], ["up; weight 2"], ["up; weight 0.5"]]
+    assert [each["tick"] for each in frames if each["shorted"] == [8]] == list(range(30, 35))
+    tripped = list(range(round(trip["at_s"] / 0.02), 51))
+    assert trip["bus"] == 8 and [x["tick"] for x in frames if x["values"]["online"][4] is None] == tripped
+    assert [each["tick"] for each in frames if not each["objectives"]["ride_through"]] == tripped
+    assert news["problem"] == "" and any("tripped" in each["text"] and each["mark"] for each in news["entries"])
+
+
+def random_event(draw):
+    link, inverter = draw.choice([[1, 2], [2, 3], [3, 8]]), draw.choice([1, 2, 3, 6, 8])
+    kind, keys = draw.choice(
+        [
+            ("load_step", {"bus": draw.randint(1, 14), "p_mw": draw.uniform(-2, 5)}),
+            ("short_circuit", {"bus": draw.randint(1, 14), "impedance_pu": [0.1, 0.2], "for_s": 0.1}),
+            ("link_down", {"link": link}),
+            ("link_impair", {"link": link, "delay_s": draw.choice([0.1, 0.8])}),
+            ("false_data", {"link": link, "bias": 0.01}),
+            ("line_open", {"line": draw.choice([[2, 4], [7, 8], [9, 14]])}),
+            ("set_nominal", {"bus": inverter, "p_mw": 50.0}),
+            (draw.choice(["unplug", "plug", "agent_kill"]), {"bus": inverter}),
+        ]
+    )
+    timing = draw.choice(
+        [{}, {"for_s": 0.3}, {"for_s": 0.2, "every_s": 1.5}, {"for_s": 0.1, "every_s": 0.3, "times": 2}]
+    )
+    return event(round(draw.uniform(0, 4), 1), kind, **timing | keys)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_objectives_of_a_random_run_are_those_of_its_verdict(seed, tmp_path):
+    draw = random.Random(seed)
+    changes = {
+        "hardware": draw.choice([{}, {"preset": "typical", "trip_s": 0.05}]),
+        "control": {"start_s": draw.choice([0.0, 1.0]), "watchdog_s": 0.5},
+        "grid": {"load_model": "constant_impedance"},
+        "duration_s": draw.choice([5.0, 12.0]),
+    }
+    shown, verdict = judged_without_the_summary(stored(tmp_path, [random_event(draw) for _ in range(3)], **changes))
+    assert shown == verdict

@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from droopless.lab import load_run
+from support import wait_until
 from support.browser import chromium, visited
 from support.console import running, served
 from support.runs import background, read_events, scenario_file, wait_for_ticks
@@ -133,6 +134,22 @@ def test_a_form_shows_a_refusal_and_then_takes_good_values(browser, live):
         assert effect(page, folder, "Impair")["loss"] == 0.25
         expect(page.locator("#inspector dl")).to_contain_text("loses 25 %; delay 0.2 s")
         expect(part(page, "Link 3–8")).to_have_class(re.compile("lossy"))
+
+
+def test_a_short_circuit_lasts_as_long_as_the_form_says(browser, live):
+    address, folder = live
+    with visited(browser, address) as page:
+        part(page, "Bus 4").click()
+        press(page, "Short…")
+        press(page, "Apply")
+        tick = effect(page, folder, "Short")["tick"]
+        expect(page.locator("#entries")).to_contain_text("end of short_circuit")
+        wait_until(lambda: int(page.get_attribute("#slider", "max")) >= tick + 2)
+        for later, shorted in ((-1, False), (0, True), (1, True), (2, False)):  # 0.2 s
+            go_to(page, tick + later)
+            assert part(page, "Bus 4").locator(".bolt").is_visible() == shorted
+        page.click("#live")
+        expect(page.locator("#status")).to_have_text("● Live")
 
 
 def test_the_keyboard_alone_opens_a_line_and_zooms(browser, live):

@@ -23,12 +23,15 @@ const TITLES = {
 };
 
 /** Values that do something worth seeing. @param {Run} run @returns {Record<string, Record<string, string> | undefined>} */
-function suggestions(run) {
+function suggestions({ base_mva, fleet_mva, step_s }) {
+  /** @param {number} value */
+  const rough = (value) => String(Number(value.toPrecision(1)));
+  const fault = base_mva / fleet_mva; // the impedance that would draw the whole fleet's rating
   return {
-    load_step: { p_mw: String(Number((0.1 * run.load_mw).toPrecision(1))) },
+    load_step: { p_mw: rough(0.1 * fleet_mva) },
     link_impair: { delay_s: "0.2" },
     false_data: { bias: "0.1" },
-    short_circuit: { impedance_pu: "0.05, 0.5", for_s: "0.1" },
+    short_circuit: { impedance_pu: `${rough(fault)}, ${rough(fault)}`, for_s: rough(Math.max(0.2, 2 * step_s)) },
   };
 }
 

@@ -8,7 +8,8 @@ import { byId, html, set, write } from "./dom.js";
 import { fixed, range } from "./format.js";
 
 const LEAST_HEIGHT = 0.04; // of a plot's range, so that rounding does not look like motion
-const TAG_PX = 18;
+const TAG_PX = 26;
+const MANY_MARKS = 20;
 
 export class Plots {
   /** @type {[number, number]} */
@@ -44,13 +45,13 @@ export class Plots {
     );
     const styles = Array.from({ length: this.members }, (_, i) => seriesStyle(i));
     const colours = styles.map(({ colour }) => resolved(colour));
-    const marks = entries.filter(({ mark, tick }) => mark && tick >= ticks[0]);
+    const marks = entries.filter(({ mark, tick }) => mark && tick >= ticks[0] && tick <= ticks[1]);
     for (const [number, { spec, canvas, reading }] of this.panels.entries()) {
       const first = number * (2 + this.members); // the lowest, the highest, and then each member
       const bands = history.stretches(first, first + 1);
       const chart = new Chart(canvas, ticks, heightOf(spec, bands), number === this.panels.length - 1);
       chart.axes(this.run.step_s, edge, soft);
-      for (const { tick } of marks) chart.upright(tick, wire, [2, 3]);
+      for (const { tick } of marks) chart.upright(tick, marks.length > MANY_MARKS ? edge : wire, [2, 3]);
       for (const band of this.members && spec.of === "inverter" ? [] : bands) {
         chart.band(band, this.members ? wire : accent, !this.members);
       }

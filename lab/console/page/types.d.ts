@@ -16,7 +16,8 @@ export type Run = {
   planned_ticks: Maybe;
   recent_s: number;
   band_pu: [number, number];
-  load_mw: number;
+  base_mva: number;
+  fleet_mva: number;
   buses: number[];
   node_of: number[];
   places: [number, number][];
