@@ -1,18 +1,9 @@
-import openpyxl
 import pytest
 
 from droopless.grid.errors import CaseError
 from droopless.grid.numerals import decimal_mark, number
 from droopless.grid.sheets import read_sheet, split_reference
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
+from support.profiles import write_workbook
 
 
 @pytest.mark.parametrize(
@@ -38,7 +29,9 @@ def test_an_open_quote_does_not_swallow_rows(tmp_path):
 
 
 def test_a_sheet_is_chosen_by_name_and_its_numbers_need_no_mark(tmp_path):
-    workbook(tmp_path / "f.xlsx", Buses=[["bus", "P"], [], [1, 1.234], [2, "=B3*2"], [3, "#REF!"]], Lines=[["x"], [1]])
+    write_workbook(
+        tmp_path / "f.xlsx", Buses=[["bus", "P"], [], [1, 1.234], [2, "=B3*2"], [3, "#REF!"]], Lines=[["x"], [1]]
+    )
     sheet = read_sheet(tmp_path / "f.xlsx:buses")
     assert sheet.rows == [(1, ["bus", "P"]), (3, ["1", "1.234"]), (4, ["2", "=B3*2"]), (5, ["3", "#REF!"])]
     assert number(sheet.rows[1].cells[1], ",") == 1.234
@@ -51,7 +44,7 @@ def test_a_sheet_is_chosen_by_name_and_its_numbers_need_no_mark(tmp_path):
 
 
 def test_a_cut_workbook_is_an_error(tmp_path):
-    workbook(tmp_path / "f.xlsx", Buses=[[1]])
+    write_workbook(tmp_path / "f.xlsx", Buses=[[1]])
     (tmp_path / "f.xlsx").write_bytes((tmp_path / "f.xlsx").read_bytes()[:900])
     with pytest.raises(CaseError, match=r"f\.xlsx: it is a damaged workbook"):
         read_sheet(tmp_path / "f.xlsx")
@@ -63,7 +56,7 @@ def test_only_a_workbook_has_a_sheet_in_its_reference():
 
 
 def test_a_sheet_of_prose_does_not_make_a_workbook_ambiguous(tmp_path):
-    workbook(tmp_path / "f.xlsx", About=[["Read me"]], Data=[["x"], ["1,5"]])
+    write_workbook(tmp_path / "f.xlsx", About=[["Read me"]], Data=[["x"], ["1,5"]])
     assert read_sheet(tmp_path / "f.xlsx").rows == [(1, ["x"]), (2, ["1,5"])]
 
 
