@@ -13,6 +13,11 @@ from support.runs import event
 TYPICAL = {"hardware.preset": "typical", "hardware.clock_spread_ppm": 0, "step_s": 0.02, "duration_s": 3.0}
 
 
+def with_resistance(q_mvar):
+    """A pure inductor's offset current would take minutes to die away."""
+    return {"p_mw": abs(q_mvar), "q_mvar": q_mvar}
+
+
 def random_events(spec, draw):
     """They may leave islands and dark buses behind. Nothing plugs in, as it would take a passing voltage."""
     case, inverters = spec.case, list(spec.nominal_mva)
@@ -21,7 +26,12 @@ def random_events(spec, draw):
     fault = {"bus": draw.choice(buses), "impedance_pu": [draw.uniform(0, 0.2) * case.base_mva / size_mw] * 2}
     return [
         event(draw.uniform(0, 0.5), "load_step", bus=draw.choice(buses), p_mw=draw.uniform(-0.05, 0.05) * size_mw),
-        event(draw.uniform(0, 0.5), "load_step", bus=draw.choice(buses), q_mvar=draw.uniform(-0.05, 0.05) * size_mw),
+        event(
+            draw.uniform(0, 0.5),
+            "load_step",
+            bus=draw.choice(buses),
+            **with_resistance(draw.uniform(-0.05, 0.05) * size_mw),
+        ),
         event(draw.uniform(0, 0.5), "unplug", bus=draw.choice(inverters)),
         event(draw.uniform(0, 0.5), "line_open", line=first),
         event(draw.uniform(0, 0.2), "line_open", line=second),
@@ -43,7 +53,7 @@ def test_random_switching_ends_in_the_phasor_solution(monkeypatch, seed):
         "hardware.current_limit_pu": 4,
     }
     phasor, dynamic = Held(grid, changes), Held(grid, changes | {"plant.model": "dynamic"})
-    assert not phasor.limited_s[-1].any() or np.isnan(phasor.limited_s[-1]).any()
+    assert np.nansum(phasor.limited_s[-1]) == 0
     assert np.abs(dynamic.voltage[-1] - phasor.voltage[-1]).max() < 1e-5
     assert ((dynamic.voltage == 0) == (phasor.voltage == 0)).all()
 
