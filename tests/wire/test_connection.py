@@ -18,11 +18,12 @@ from droopless.broker.servers.mosquitto import acl_text, config_text, password_t
 from droopless.broker.servers.private import PrivateBroker
 from droopless.wire.codec import encode
 from droopless.wire.connection import LONGEST_RETRY_S, Connection, retry_delays_s
-from droopless.wire.endpoint import Endpoint
+from droopless.wire.endpoint import Endpoint, parse_endpoint
 from droopless.wire.errors import BrokerError, LoginRefusedError
 from droopless.wire.messages import Failure, Setpoint, Tick, Welcome
 from droopless.wire.topics import Rights
 from support import eventually, require, wait_until
+from support.brokers import mosquitto_for
 from support.mqtt import connected, next_message, peer
 
 RIGHTS = {"ours": Rights(("in/+",), ("out",)), "peer": Rights(("out",), ("in/+",))}
@@ -210,3 +211,14 @@ async def test_tls_refuses_an_unknown_authority_and_another_host_name(tls_endpoi
             await idle(replace(tls_endpoint, **change)).probe()
     with pytest.raises(BrokerError, match="scheme"):
         await idle(replace(tls_endpoint, tls=False)).probe()
+
+
+@pytest.mark.parametrize("scheme", ["ws", "wss"])
+async def test_websockets_carry_bursts_and_large_messages_in_order(tmp_path, certificates, scheme):
+    messages = [*(Tick(tick, 0) for tick in range(500)), Welcome("s", "x" * 200_000, {}), Tick(500, 0)]
+    with contextlib.closing(mosquitto_for(scheme, tmp_path, certificates).start()) as broker:
+        endpoint = parse_endpoint(broker.url, certificates / "ca.pem" if scheme == "wss" else None)
+        async with connected(endpoint, ["echo"]) as (connection, received):
+            connection.send_all(("echo", message) for message in messages)
+            await eventually(lambda: len(received) == len(messages))
+    assert [message for _, message in received] == messages

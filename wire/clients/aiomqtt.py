@@ -9,7 +9,7 @@ import asyncio
 import contextlib
 import logging
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from ssl import SSLContext
 from typing import Any
 
@@ -17,11 +17,11 @@ import aiomqtt
 from paho.mqtt.client import _WebsocketWrapper
 
 from ..endpoint import Endpoint
+from .batching import BatchingStream
 from .interface import FAREWELL_S, MAX_UNSENT, Receiver, login_refused, subscription_refused
 
 _KEEPALIVE_S = 15  # paho pings after this much silence, and gives the broker up after as much again
 _OPEN_S = 5.0
-_CORK: int = getattr(socket, "TCP_CORK", 0)  # only Linux has it
 _LOGIN_REFUSED = (134, 135)  # paho's codes for a bad user name or password, and for not authorised
 _SUBSCRIPTION_REFUSED = 0x80
 
@@ -30,13 +30,16 @@ _quiet.disabled = True
 
 
 class AiomqttClient:
+    _stream: BatchingStream
+
     def __init__(self, endpoint: Endpoint, tls: SSLContext | None, receive: Receiver) -> None:
         self._endpoint, self._tls, self._receive = endpoint, tls, receive
         self._loop = asyncio.get_running_loop()
+        self._call_soon: Callable[[Callable[[], None]], object] = self._loop.call_soon_threadsafe  # while it connects
         self._lost = asyncio.Event()
         self._crash: Exception | None = None
         self._socket: socket.socket | None = None  # our own handle on the TCP socket beneath TLS and websockets
-        self._queued = self._unsent_bytes = 0
+        self._unsent_bytes = 0
         self._awaits_room = self._abandoned = False
 
     async def open(self, client_id: str, filters: Sequence[str]) -> None:
@@ -56,7 +59,7 @@ class AiomqttClient:
             raise
         finally:
             losing.cancel()
-        self._paho.on_socket_register_write = self._flush_soon
+        self._call_soon = self._loop.call_soon
 
     def _prepare(self, client_id: str) -> None:
         endpoint, deliver = self._endpoint, self._deliver
@@ -81,8 +84,10 @@ class AiomqttClient:
         self._paho = self._client._client
         self._paho.disable_logger()
         self._paho.on_publish = None  # at QoS 0 there is nothing to confirm
-        self._paho._create_socket = self._connect  # type: ignore[method-assign]
+        self._paho._create_socket = self._connect  # type: ignore[method-assign, assignment]
         self._paho.on_socket_close = self._socket_closed
+        self._paho.on_socket_register_write = self._flush_soon
+        self._paho.on_socket_unregister_write = None
 
     async def _enter(self, filters: Sequence[str]) -> None:
         try:
@@ -98,7 +103,7 @@ class AiomqttClient:
         if any(getattr(code, "value", code) == _SUBSCRIPTION_REFUSED for code in codes):
             raise subscription_refused(self._endpoint, filters)
 
-    def _connect(self) -> Any:
+    def _connect(self) -> BatchingStream:
         """Runs in aiomqtt's thread, in place of paho's own, which sets no TCP_NODELAY and leaks a failed socket."""
         endpoint = self._endpoint
         with contextlib.ExitStack() as on_failure:
@@ -114,7 +119,8 @@ class AiomqttClient:
             if path := endpoint.websocket_path:
                 stream = _WebsocketWrapper(stream, endpoint.host, endpoint.port, endpoint.tls, path, None)
             on_failure.pop_all()
-        return stream
+        self._stream = BatchingStream(stream)
+        return self._stream
 
     def _socket_closed(self, paho: Any, userdata: Any, closing: Any) -> None:
         self._client._on_socket_close(paho, userdata, closing)
@@ -142,25 +148,21 @@ class AiomqttClient:
         for topic, payload in messages:
             self._paho.publish(topic, payload)  # it only queues, and asks for one `_flush`
             self._unsent_bytes += len(topic) + len(payload)
-        self._queued += len(messages)
         return True
 
     def _flush_soon(self, *_: object) -> None:
-        self._loop.call_soon(self._flush)
+        self._call_soon(self._flush)
 
     def _flush(self) -> None:
         if not self._socket:
             return
-        together = _CORK and self._queued > 1
-        if together:  # in one segment, as the lean client sends them, so that the broker wakes once
-            self._socket.setsockopt(socket.IPPROTO_TCP, _CORK, 1)
         self._paho.loop_write()
-        if together:
-            self._socket.setsockopt(socket.IPPROTO_TCP, _CORK, 0)
-        self._queued = 0
-        is_behind = self._paho.want_write() and self._paho.socket() is not None
-        if not is_behind:
-            self._unsent_bytes = 0
+        try:
+            self._stream.flush()
+        except OSError:
+            self._lost.set()
+        self._unsent_bytes = len(self._stream.unsent)
+        is_behind = self._unsent_bytes > 0 and not self._lost.is_set()
         if is_behind and not self._awaits_room:
             self._loop.add_writer(self._socket.fileno(), self._flush)
         elif self._awaits_room and not is_behind:
@@ -178,6 +180,8 @@ class AiomqttClient:
             if self._socket and not self._lost.is_set():
                 with contextlib.suppress(OSError):  # a timeout too
                     async with asyncio.timeout(FAREWELL_S):
+                        while self._unsent_bytes and not self._lost.is_set():
+                            await asyncio.sleep(0.001)
                         self._paho.disconnect()
                         await self._lost.wait()
                         while await self._loop.sock_recv(self._socket, 1 << 16):
@@ -188,7 +192,7 @@ class AiomqttClient:
     def _abandon(self) -> None:
         paho, self._abandoned = self._paho, True
         paho.on_socket_open = lambda _, __, opened: opened.close()  # the thread may still be connecting
-        paho.on_socket_close = paho.on_socket_register_write = paho.on_socket_unregister_write = None
+        paho.on_socket_close = paho.on_socket_register_write = None
         paho.on_message = paho.on_connect = None
         self._loop.call_soon(self._release)  # after what aiomqtt has asked the loop to do with the socket
 
@@ -196,7 +200,6 @@ class AiomqttClient:
         opened = self._paho.socket()
         if opened and opened.fileno() >= 0:
             self._client._on_socket_close(self._paho, None, opened)
-            self._loop.remove_writer(opened.fileno())
             opened.close()
         if self._socket:
             self._loop.remove_writer(self._socket.fileno())
