@@ -1,9 +1,8 @@
-"""An agent's memory, the wait for the first tick, and 200 agents."""
+"""An agent's memory, and 200 agents."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
 
 from .feeders import feeder
 from .harness import Finished, Line, reached, run_command
@@ -17,13 +16,14 @@ def measure(repeats: int) -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         small = feeder(folder, buses=14, inverters=5, ticks=120)
-        for options, words in (((), ""), (("--metrics",), ", serving metrics")):
+        for options, words in (
+            ((), ""),
+            (("--client=aiomqtt",), ", on aiomqtt"),
+            (("--metrics",), ", serving metrics"),
+        ):
             size = agent_mb(run_command(small, "realtime", *options, memory=True))
             verdict = reached(must=size <= 35, aim=size <= 25)
             yield Line(f"Resident memory of one agent{words}", f"**{size:.1f} MB**", "35 MB", "25 MB", verdict)
-
-        first_s = median(run_command("paper-load-step", "lockstep").first_tick_s for _ in range(repeats))
-        yield Line("From the command to the first tick, 5 agents", f"{first_s:.1f} s")
 
         large = feeder(folder, buses=600, inverters=200, ticks=300, step_s=0.1, ring=False)
         lockstep, offline = (run_command(large, mode, keep_trace=True) for mode in ("lockstep", "offline"))
@@ -32,8 +32,7 @@ def measure(repeats: int) -> Iterator[Line]:
             "200 agent processes on 600 buses",
             f"{'**equals**' if equal else '**differs from**'} offline, at {lockstep.ticks_per_s:.0f} ticks/s "
             "in lockstep; "
-            f"{timing['late_ticks']} of {timing['ticks']} ticks late at 10 Hz; "
-            f"first tick after {lockstep.first_tick_s:.0f} s",
+            f"{timing['late_ticks']} of {timing['ticks']} ticks late at 10 Hz",
             "equals offline",
             "real time at 10 Hz",
             reached(must=equal, aim=timing["late_ticks"] == 0),

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from statistics import median
@@ -34,7 +33,6 @@ def medians(contenders: Mapping[str, Callable[[], float]], repeats: int) -> dict
 class Finished(NamedTuple):
     timing: dict[str, Any]
     trace: bytes  # only if asked for
-    first_tick_s: float  # from the command
     peak_mb: dict[str, float]  # resident, of each process; only if asked for
 
     @property
@@ -47,9 +45,9 @@ def run_command(
 ) -> Finished:
     """`droopless run` as a user starts it, on Mosquitto, writing its whole folder."""
     with tempfile.TemporaryDirectory() as name:
-        folder, started = Path(name), time.monotonic()
+        folder = Path(name)
         command = [sys.executable, "-P", "-m", "droopless.lab.main", "run", str(scenario), f"--mode={mode}", *options]
-        first_tick_s, peaks = 0.0, dict[str, float]()
+        peaks = dict[str, float]()
         with subprocess.Popen(
             [*command, "--broker=mosquitto", f"--out={folder}"],
             stdout=subprocess.PIPE,
@@ -58,15 +56,13 @@ def run_command(
         ) as process:
             assert process.stdout
             for line in process.stdout:
-                if "the run has started" in line:
-                    first_tick_s = time.monotonic() - started
-                elif memory and "sharing error" in line:  # a progress line, every two seconds
+                if memory and "sharing error" in line:  # a progress line, every two seconds
                     for who, size_mb in _resident_mb(folder, process.pid).items():
                         peaks[who] = max(peaks.get(who, 0.0), size_mb)
         if process.returncode:
             raise SystemExit(f"{scenario} ended with status {process.returncode}: {line}")
         timing = json.loads((folder / "summary.json").read_text())["timing"]
-        return Finished(timing, (folder / "trace.csv").read_bytes() if keep_trace else b"", first_tick_s, peaks)
+        return Finished(timing, (folder / "trace.csv").read_bytes() if keep_trace else b"", peaks)
 
 
 def _resident_mb(folder: Path, launcher: int) -> dict[str, float]:

@@ -20,8 +20,8 @@ def peer(script: str, agents: int, ticks: int, *options: str) -> float:
     return float(subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout.split()[-1])
 
 
-def ours(scenario: Path) -> float:
-    return run_command(scenario, "lockstep").ticks_per_s
+def ours(scenario: Path, client: str) -> float:
+    return run_command(scenario, "lockstep", f"--client={client}").ticks_per_s
 
 
 def best_helics(agents: int, ticks: int) -> tuple[str, ...]:
@@ -35,8 +35,10 @@ def measure(repeats: int) -> Iterator[Line]:
     for agents, (buses, ticks) in RINGS.items():
         with tempfile.TemporaryDirectory() as folder:
             options = best_helics(agents, ticks)
+            scenario = feeder(Path(folder), buses=buses, inverters=agents, ticks=ticks)
             contenders = {
-                "ours": partial(ours, feeder(Path(folder), buses=buses, inverters=agents, ticks=ticks)),
+                "ours": partial(ours, scenario, "lean"),
+                "aiomqtt": partial(ours, scenario, "aiomqtt"),
                 "helics": partial(peer, "helics", agents, ticks, *options),
                 "mosaik": partial(peer, "mosaik", agents, ticks),
             }
@@ -47,10 +49,13 @@ def measure(repeats: int) -> Iterator[Line]:
             f"Lockstep ticks/s, {agents} agents on {buses} buses, over the faster peer",
             f"**{ratio:.1f} times**: {rate['ours']:.0f}; "
             f"HELICS {rate['helics']:.0f} ({setting}); mosaik {rate['mosaik']:.0f}",
-            "1.5 times",
+            "2 times",
             "3 times",
-            reached(must=ratio >= 1.5, aim=ratio >= 3),
+            reached(must=ratio >= 2, aim=ratio >= 3),
         )
+        ratio = rate["aiomqtt"] / max(rate["helics"], rate["mosaik"])
+        result = f"**{ratio:.1f} times**: {rate['aiomqtt']:.0f}"
+        yield Line("The same through aiomqtt", result, "reported", "1 time", reached(must=True, aim=ratio >= 1))
     rate = medians(
         {client: partial(peer, "mqtt", 20, 300, f"--client={client}") for client in ("bare", "paho")}, repeats
     )

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import AsyncIterator, Mapping, Sequence
+from io import FileIO
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ..threads import ONE_THREAD
 
 _LINE_LIMIT = 64 << 20
 _STOP_S = 3.0
+_Stack = contextlib.ExitStack | contextlib.AsyncExitStack
 
 
 class Started(NamedTuple):
@@ -54,7 +56,7 @@ _REPORTS: dict[str, type[Report]] = {"started": Started, "output": Printed, "end
 
 
 class Children:
-    """They have a session of their own, so Ctrl-C reaches only the launcher; and they end when the launcher does."""
+    """Each has a session of its own, so Ctrl-C reaches only the launcher; and they end when the launcher does."""
 
     def __init__(self, spawner: asyncio.subprocess.Process, uplink: asyncio.StreamReader) -> None:
         self.uplink = uplink  # the plant's standard output
@@ -99,15 +101,18 @@ class Children:
         self._signal_all(signal.SIGCONT)  # a suspended process would not notice
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_STOP_S):
-                await self._spawner.stdout.read()
+                async for _ in self.reports():
+                    pass
                 await self._spawner.wait()
         if self._spawner.returncode != 0:
             self._signal_all(signal.SIGKILL)
         await self._spawner.communicate()
 
     def _signal_all(self, number: signal.Signals) -> None:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._spawner.pid, number)
+        spawner = [self._spawner.pid] if self._spawner.returncode is None else []
+        for pid in (*self.pids.values(), *spawner):
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, number)
 
     def _send(self, *items: object) -> None:
         assert self._spawner.stdin
@@ -116,26 +121,41 @@ class Children:
 
 
 @contextlib.asynccontextmanager
-async def children(logs: Path, client: str, environment: Mapping[str, str]) -> AsyncIterator[Children]:
-    """Starts the spawner, with the `environment` that all processes share, and ends them all on the way out."""
-    ours, theirs = os.pipe()
-    with open(ours, "rb", buffering=0) as pipe:
-        try:
+async def children(logs: Path, client: str, environment: Mapping[str, str], handover: bytes) -> AsyncIterator[Children]:
+    """Starts the spawner, and ends all on the way out. They share `environment`, and the plant is given `handover`."""
+    loop, uplink = asyncio.get_running_loop(), asyncio.StreamReader(_LINE_LIMIT)
+    async with contextlib.AsyncExitStack() as cleanup:
+        with contextlib.ExitStack() as far_ends:
+            from_plant, plant_writes = _pipe(cleanup, far_ends)
+            plant_reads, to_plant = _pipe(far_ends, cleanup)
+            descriptors = plant_writes.fileno(), plant_reads.fileno()
             spawner = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "droopless.lab.runner.spawner", logs, client, str(theirs)),
+                *(
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "droopless.lab.runner.spawner",
+                    str(logs),
+                    client,
+                    *map(str, descriptors),
+                ),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 stderr=asyncio.subprocess.PIPE,
                 env={**os.environ, **ONE_THREAD, **environment},
                 start_new_session=True,
-                pass_fds=[theirs],
+                pass_fds=descriptors,
             )
-        finally:
-            os.close(theirs)
-        family = Children(spawner, asyncio.StreamReader(_LINE_LIMIT))
-        async with contextlib.AsyncExitStack() as cleanup:
-            cleanup.push_async_callback(family.stop)
-            protocol = asyncio.StreamReaderProtocol(family.uplink)
-            transport, _ = await asyncio.get_running_loop().connect_read_pipe(lambda: protocol, pipe)
-            cleanup.callback(transport.close)
-            yield family
+        family = Children(spawner, uplink)
+        cleanup.push_async_callback(family.stop)
+        reading, _ = await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(uplink), from_plant)
+        cleanup.callback(reading.close)
+        writing, _ = await loop.connect_write_pipe(asyncio.Protocol, to_plant)
+        writing.write(handover)
+        writing.close()  # once all is written, or the plant has gone
+        yield family
+
+
+def _pipe(reader_owner: _Stack, writer_owner: _Stack) -> tuple[FileIO, FileIO]:
+    read_end, write_end = os.pipe()
+    return reader_owner.enter_context(FileIO(read_end, "r")), writer_owner.enter_context(FileIO(write_end, "w"))

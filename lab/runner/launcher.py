@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import pickle
 import secrets
 import signal
 import threading
@@ -83,10 +84,11 @@ class Launcher:
             return await self._run()
 
     async def _run(self) -> Summary:
+        handover = pickle.dumps(self._launch.scenario)  # reading and checking it again would take the plant as long
         async with contextlib.AsyncExitStack() as stack:
             stack.callback((self._launch.folder / LIVE).unlink, missing_ok=True)
             self._children = await stack.enter_async_context(  # first, so that it warms up while the broker starts
-                children(self._logs.absolute(), self._launch.broker.client, self._law_environment)
+                children(self._logs.absolute(), self._launch.broker.client, self._law_environment, handover)
             )
             title = await stack.enter_async_context(self._broker())
             self._watch(Remark("info", f"broker: {title}"))
@@ -116,7 +118,7 @@ class Launcher:
         launch = self._launch
         plant = [
             *("plant", str(launch.folder.absolute() / SCENARIO), f"--out={launch.folder.absolute()}"),
-            *(f"--mode={launch.mode}", f"--title={launch.scenario.name}", f"--broker-title={broker_title}"),
+            *(f"--mode={launch.mode}", f"--broker-title={broker_title}"),
             *([f"--private-broker={self._private.kind}"] if self._private else []),
         ]
         self._commands = {PLANT: plant} | self._commands  # first, since it takes the longest

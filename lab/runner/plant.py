@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,7 @@ from ..recording.metrics import plant_metrics
 from ..recording.progress import Progress, Remark
 from ..recording.recorder import Recorder, disk_failure
 from ..scenario.events import Event
+from ..scenario.reading import Scenario
 from ..scenario.settings import member_settings
 from ..scenario.validate import Problems
 from ..verdict.words import headline
@@ -42,15 +44,17 @@ class PlantService:
     def __init__(self, options: argparse.Namespace, endpoint: Endpoint, topics: Topics) -> None:
         self._uplink = Uplink() if options.supervised else None
         self._orders: int | None = options.orders
-        self._scenario = scenario = load_scenario(options.scenario)
-        if options.supervised:  # the launcher has made the folder
+        if options.supervised:  # the launcher has checked the scenario, and made the folder
+            with open(options.handover, "rb") as pipe:
+                scenario: Scenario = pickle.load(pipe)
             self._folder = Path(options.out)
-            self._scenario = scenario = replace(scenario, name=options.title)
         else:
+            scenario = load_scenario(options.scenario)
             self._folder = prepare_folder(options.out, scenario.name, overwrite=options.overwrite, under=options.runs)
             if options.keep:
                 keep_newest(self._folder, options.keep)
             save_scenario(scenario, self._folder)
+        self._scenario = scenario
         self._names = scenario.document.names(scenario.spec.case)
         document, lockstep = scenario.document, options.mode == "lockstep"
         settings = member_settings(document, lockstep=lockstep)
@@ -132,7 +136,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     where.add_argument("--keep", type=count, metavar="N", help="delete all but the last N runs started with --keep")
     parser.add_argument("--runs", type=Path, default=Path("runs"), metavar="DIR", help="where new folders go (runs)")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run in that folder")
-    parser.add_argument("--title", help=argparse.SUPPRESS)
+    parser.add_argument("--handover", type=int, help=argparse.SUPPRESS)
     parser.add_argument("--broker-title", help=argparse.SUPPRESS)
     parser.add_argument("--private-broker", help=argparse.SUPPRESS)
     parser.add_argument("--orders", type=int, help=argparse.SUPPRESS)

@@ -1,6 +1,6 @@
 """The parent of a run's processes. It imports what they share once, and forks each of them from itself.
 
-    python -P -m droopless.lab.runner.spawner LOGS CLIENT UPLINK_FD
+    python -P -m droopless.lab.runner.spawner LOGS CLIENT UPLINK_FD SCENARIO_FD
 
 It stands apart from the terminal, so it goes on while the launcher is suspended: it keeps each process's output in the
 folder LOGS, and ends and restarts agents at the plant's word. It has no threads and no event loop, which a fork would
@@ -31,13 +31,15 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from ...wire.clients import client_class
-from ...wire.topics import PLANT
+from ...wire.process import parser_for
+from ...wire.topics import PLANT, Topics
 from .logs import Log
 
 _SHARED_MODULES = (
     "uvloop",
     "encodings.idna",
     "pkgutil",  # for runpy
+    "..threads",
     "..host",
     "..streams",
     "...agents.process",
@@ -70,8 +72,8 @@ def send_order(orders: int, kind: str, name: str) -> None:
 
 
 class Spawner:
-    def __init__(self, logs: Path, uplink: int) -> None:
-        self._logs_folder, self._uplink = logs, uplink
+    def __init__(self, logs: Path, uplink: int, scenario: int) -> None:
+        self._logs_folder, self._uplink, self._scenario = logs, uplink, scenario
         self._jobs: dict[str, Job] = {}
         self._logs: dict[str, Log] = {}
         self._running: dict[int, tuple[str, int]] = {}  # by pid: its name, and the pipe of its output
@@ -145,10 +147,12 @@ class Spawner:
             os.close(output_for_child)
             raise
         if pid == 0:
+            os.close(output)
             raise _Forked(self._become(job, output_for_child))
         os.close(output_for_child)
         if job.name == PLANT:
-            os.close(self._uplink)  # so that the launcher sees it close when the plant ends
+            os.close(self._uplink)  # so that the launcher sees them close when the plant ends
+            os.close(self._scenario)
         os.set_blocking(output, False)
         self._poll.register(output, select.POLLIN)
         self._running[pid], self._outputs[output] = (job.name, output), job.name
@@ -161,14 +165,20 @@ class Spawner:
         for number in (signal.SIGCHLD, signal.SIGTERM):
             signal.signal(number, signal.SIG_DFL)
         self._jobs.clear()
+        os.setsid()  # Linux shares the processors out by session, and one share would not do for a whole fleet
         is_plant = job.name == PLANT
         os.dup2(self._lifeline, 0)
         os.dup2(self._uplink if is_plant else output, 1)
         os.dup2(output, 2)
+        unwanted = {output, self._lifeline, self._lifeline_held, self._orders, self._wakeups, self._wakeups_for_signals}
         if is_plant:
-            os.dup2(self._orders_for_plant, 3, inheritable=False)
-        os.closerange(4 if is_plant else 3, max(output, self._uplink, self._wakeups_for_signals, *self._outputs) + 1)
-        return job._replace(arguments=[*job.arguments, "--orders=3"]) if is_plant else job
+            unwanted.add(self._uplink)
+            job.arguments.extend([f"--orders={self._orders_for_plant}", f"--handover={self._scenario}"])
+        else:
+            unwanted.add(self._orders_for_plant)
+        for each in (*unwanted, *self._outputs):
+            os.close(each)
+        return job
 
     def _keep_output(self, output: int) -> None:
         try:
@@ -217,6 +227,8 @@ def _warm_up(client: str) -> None:
     for module in _SHARED_MODULES:
         import_module(module, __package__)
     client_class(client)
+    # These compile regular expressions, which would otherwise be a fifth of what starting an agent costs.
+    Topics(parser_for("agent", "").parse_args(["--broker=", "--name=warm", "--supervised"]).name)
     gc.freeze()  # or each process's collector would write to, and so copy, every shared page
     gc.enable()
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -233,10 +245,10 @@ def _run(job: Job) -> None:
     runpy.run_module("droopless.lab.main", run_name="__main__")
 
 
-def main(logs: str, client: str, uplink: str) -> None:
+def main(logs: str, client: str, uplink: str, scenario: str) -> None:
     _warm_up(client)
     try:
-        Spawner(Path(logs), int(uplink)).serve()
+        Spawner(Path(logs), int(uplink), int(scenario)).serve()
         return
     except _Forked as forked:
         job = forked.job
