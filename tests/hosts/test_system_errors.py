@@ -24,7 +24,7 @@ def test_only_a_full_disk_is_answered_with_freeing_space():
 
 @pytest.mark.parametrize(
     ("mode", "most"),
-    [("offline", 6), *(pytest.param("lockstep", most, marks=pytest.mark.slow) for most in (14, 20))],
+    [("offline", 6), *(pytest.param("lockstep", most, marks=pytest.mark.slow) for most in (10, 14))],
 )
 def test_too_many_open_files(tmp_path, mode, most):
     arguments = "run", scenario_with_law(tmp_path), "--mode", mode, "--out", tmp_path / "run"
