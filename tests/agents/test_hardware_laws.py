@@ -93,7 +93,7 @@ def test_pinned_warns_of_a_missing_leader_and_of_missing_droop():
 def test_dapi_is_a_secondary_layer_on_primary_droop(tmp_path):
     changes = {"control": {"law": "dapi", "start_s": 0.5}, "duration_s": 14.0, "step_s": 0.02}
     result = played(tmp_path, "four-inverters", changes)
-    assert result.f_hz[26] == pytest.approx(49.656, abs=0.01)  # it starts from the droop, with no jump
+    assert result.f_hz[25] == pytest.approx(49.656, abs=0.001)  # it starts from the droop, with no jump
     assert result.summary.met
 
 
