@@ -52,7 +52,8 @@ def programs(tmp_path_factory):
 
 
 def test_the_commands_of_the_readme(programs, tmp_path):
-    lines = re.findall(r"^droopless .*", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
+    lines = re.findall(r"^droopless .*", "".join(blocks), re.MULTILINE)
     droopless = programs / "droopless"
     endless, injection, *others = ([droopless, *shlex.split(line, comments=True)[1:]] for line in lines)
     with subprocess.Popen(endless, cwd=tmp_path, env=environment_without_checkout()) as process:
