@@ -27,9 +27,7 @@ def place(case: Case) -> tuple[Floats, bool]:
     elif case.size <= _MOST_UNSPREAD:
         at = _level(positions(case) @ np.array([1, 1j]))
     else:
-        trunk, order = _trunk_and_order(graph)
-        is_long = trunk > 2 * np.sqrt(case.size)
-        at = _spread(_folded(order) if is_long else _evened(_level(positions(case) @ np.array([1, 1j]))), *ends)
+        at = _spread(_untangled(case, graph), *ends)
     at = at - at.mean()  # map coordinates differ only in their last digits
     return np.column_stack([at.real, at.imag]), to_scale
 
@@ -65,23 +63,41 @@ def _level(at: Complexes) -> Complexes:
     return np.asarray(-at if at[0].real > 0 else at)
 
 
-def _trunk_and_order(graph: Sparse) -> tuple[int, list[int]]:
-    """The most lines from one end of the grid to another, and a walk from that end which takes side branches first."""
-    trunk, order = 0, list[int]()
-    _, island = csgraph.connected_components(graph, directed=False)
-    for first in np.unique(island, return_index=True)[1]:
-        root = csgraph.breadth_first_order(graph, first, return_predecessors=False)[-1]
-        nodes, parents = csgraph.breadth_first_order(graph, root)
-        height = dict.fromkeys(nodes.tolist(), 0)
-        children: dict[int, list[int]] = {node: [] for node in height}
-        for node in nodes[:0:-1].tolist():
-            height[parents[node]] = max(height[parents[node]], height[node] + 1)
-            children[parents[node]].append(node)
-        trunk, stack = max(trunk, height[root]), [int(root)]
-        while stack:
-            order.append(stack.pop())
-            stack += sorted(children[order[-1]], key=lambda child: -height[child])
-    return trunk, order
+def _untangled(case: Case, graph: Sparse) -> Complexes:
+    """A start for `_spread` that fills the view, and in which few lines cross."""
+    if csgraph.connected_components(graph, directed=False)[0] == 1:
+        end = int(csgraph.breadth_first_order(graph, 0, return_predecessors=False)[-1])
+        order, depth = _walk(graph, end)
+        if depth.max() > 2 * np.sqrt(case.size):
+            return _folded(order)
+        if len(case.branches) < 1.1 * case.size:
+            other_depth = _walk(graph, int(depth.argmax()))[1]
+            return _fanned(*_walk(graph, int(np.maximum(depth, other_depth).argmin())))
+    return _evened(_level(positions(case) @ np.array([1, 1j])))
+
+
+def _walk(graph: Sparse, root: int) -> tuple[list[int], Ints]:
+    """The nodes in a walk that takes side branches before the trunk, and each one's count of lines from the root."""
+    nodes, parents = (each.tolist() for each in csgraph.breadth_first_order(graph, root))
+    height, depth = [0] * len(nodes), np.zeros(len(nodes), dtype=np.intp)
+    children: list[list[int]] = [[] for _ in nodes]
+    for node in reversed(nodes[1:]):
+        height[parents[node]] = max(height[parents[node]], height[node] + 1)
+        children[parents[node]].append(node)
+    order, stack = [], [root]
+    while stack:
+        order.append(node := stack.pop())
+        depth[children[node]] = depth[node] + 1
+        stack += sorted(children[node], key=lambda child: -height[child])
+    return order, depth
+
+
+def _fanned(order: list[int], depth: Ints) -> Complexes:
+    """A bushy feeder around its middle, with each branch in a sector of its own."""
+    direction = np.exp(2j * np.pi * np.argsort(order) / len(order))
+    to_wall = direction / np.maximum(np.abs(direction.real), np.abs(direction.imag))
+    at = to_wall * np.sqrt(np.searchsorted(np.sort(depth), depth) / len(depth))
+    return np.asarray(_ASPECT * (1 + at.real) / 2 + 1j * (1 + at.imag) / 2)
 
 
 def _folded(order: list[int]) -> Complexes:
@@ -105,7 +121,7 @@ def _spread(at: Complexes, starts: Ints, ends: Ints) -> Complexes:
         a, b = KDTree(np.column_stack([at.real, at.imag])).query_pairs(2.2 * room, output_type="ndarray").T
         apart, along = (at[a] - at[b]) / room, (at[ends] - at[starts]) / room
         push = 0.3 * apart * (1 / np.maximum(np.abs(apart), 0.05) ** 2 - 1 / 2.2**2)
-        pull = 0.5 * along * np.abs(along)
+        pull = 0.3 * along * np.abs(along)
         force = np.zeros(len(at), dtype=complex)
         np.add.at(force, np.concatenate([a, b, starts, ends]), np.concatenate([push, -push, pull, -pull]))
         at = at + room * stride * 0.5 * force / np.maximum(np.abs(force), 1)

@@ -60,7 +60,7 @@ export class Diagram {
       "--outline": `${clamp(radius / 7, 0.5, 1)}px`,
       "--ring-width": `${ring}px`,
       "--link-width": `${many ? clamp(radius / 7, 0.9, 1.4) : 1.8}px`,
-      "--link-opacity": String(clamp(60 / run.links.length, 0.16, 0.9)),
+      "--link-opacity": String(clamp(30 / run.links.length, 0.16, 0.9)),
     };
     for (const [name, value] of Object.entries(sizes)) byId("diagram").style.setProperty(name, value);
     for (const [i, node] of this.nodes.entries()) node.place(points[i], radius, ring);

@@ -9,7 +9,7 @@ import { inverterState } from "./things.js";
 
 const SHARE_HALF = { x: 26, y: 22 };
 const FLOW_HALF = { x: 25, y: 8 };
-const LEAST_SPACING_PX = 30;
+const LEAST_SPACING_PX = 76;
 const LEAST_LINE_PX = 76;
 
 export class Labels {
@@ -29,12 +29,12 @@ export class Labels {
     const room = new Room(size);
     for (const [i, node] of nodes.entries()) room.take(points[i], { x: 0.8 * node.outer, y: 0.8 * node.outer });
     for (const line of lines) room.cross(line.curve, 4);
-    for (const link of links) {
+    for (const link of run.named ? links : []) {
       room.cross(link.curve, 2);
       room.take(link.curve.at(0.5), { x: 6, y: 6 }, 8);
     }
     for (const [i, node] of nodes.entries()) {
-      const mostHarm = run.named ? 40 * Room.FORBIDDEN : Room.FORBIDDEN;
+      const mostHarm = run.named ? 40 * Room.FORBIDDEN : 40;
       const at = node.inverter >= 0 && room.claim(points[i], node.outer + 2, SHARE_HALF, mostHarm);
       if (at) this.#addShares(run, node.inverter, at);
     }
