@@ -25,6 +25,7 @@ from .script import Script
 
 RECENT_S = 60.0
 _JUDGEMENTS = 1500  # about how often the objectives are noted in a run that is read at once
+_LIVE_JUDGEMENT_S = 0.1  # and how often in one that goes on, so that a console that is behind catches up
 _QUIET_S = 2.0  # without a row, after which the plant may have gone
 
 Status = Literal["waiting", "reading", "running", "ended", "abandoned"]
@@ -58,9 +59,9 @@ class Follower:
         self.journal.read_past(int(rows.ticks[-1]) if rows else self.last_tick)
         self.script.read_on()
         if rows:
-            self._take(rows)
+            self._take(rows, shortest=1 if ended else self._spec.tick_at(_LIVE_JUDGEMENT_S))
             self._row_read_at = monotonic()
-            behind = ended or self.trace.fraction_read < 0.9
+            behind = ended or self.trace.is_behind
             self.status = "reading" if behind else "running"
             return behind or len(rows.ticks) * self._spec.step_s > _QUIET_S
         if ended:
@@ -94,7 +95,7 @@ class Follower:
         elif self.bookmarks.kept:  # only the summary knows that a run collapsed, and so met nothing
             self.bookmarks.kept[-1] = self.bookmarks.kept[-1]._replace(objectives=self.summary.objectives)
 
-    def _take(self, rows: Rows) -> None:
+    def _take(self, rows: Rows, *, shortest: int) -> None:
         """Cuts the rows into stretches in which nothing happens, and which are short enough to be judged as one."""
         if (np.diff(rows.ticks, prepend=self.last_tick) <= 0).any():
             raise InputError(f"{self.folder / TRACE}: its times are out of order: restore it, or repeat the run")
@@ -102,11 +103,11 @@ class Follower:
         online = rows.table[:, self.trace.columns.places["online"]]
         breaks = 1 + np.flatnonzero((np.diff(rows.ticks) > 1) | np.diff(online, axis=0).any(axis=1))
         row_bytes = max((rows.offsets[-1] - rows.offsets[0]) // max(len(rows.offsets) - 1, 1), 100)
-        longest = 1 + self.trace.file.end // row_bytes // _JUDGEMENTS
+        usual = max(shortest, 1 + self.trace.file.end // row_bytes // _JUDGEMENTS)
         start = 0
         while start < len(rows.ticks):
             tick = int(rows.ticks[start])
-            length = 1 if self._reach(tick) else longest  # a change is judged at its own tick
+            length = 1 if self._reach(tick) else usual  # a change is judged at its own tick
             coming = [due - tick for due in (self._ahead.next_tick(), self.journal.next_tick()) if due is not None]
             stop = min(start + min([length, *coming]), len(rows.ticks), *breaks[breaks > start][:1].tolist())
             self._take_stretch(tick, rows.table[start:stop], rows.offsets[stop - 1])

@@ -32,6 +32,11 @@ class TraceReader:
     def fraction_read(self) -> float:
         return (self._offset - self.file.start) / max(self.file.end - self.file.start, 1)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether more is unread than one piece holds."""
+        return self.file.end - self._offset > _CHUNK_BYTES
+
     def read_on(self) -> Rows | None:
         """The next rows, if more have been written."""
         self.file.refresh()

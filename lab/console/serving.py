@@ -18,7 +18,7 @@ from .app import MOST_STREAMS, Console, Injector
 from .feed import Feed
 from .listening import TOKEN_VARIABLE
 
-_NICENESS = 10  # the run's processes go first
+_NICENESS = 5  # the run's processes go first
 _RELOAD_S = 3.0  # for which a page may be away without counting as closed
 _LAST_WORD_S = 5.0  # to tell the open pages how the run ended
 
