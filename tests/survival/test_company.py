@@ -52,6 +52,7 @@ async def test_bad_and_replayed_messages_are_counted_and_change_nothing(tmp_path
             recorded += [await next_message(other) for _ in range(300)]
     await asyncio.to_thread(wait_for_ticks, out, 600)
     topics = Topics(run_name(out))
+    recorded = [each for each in recorded if topics.run in each[0]]  # and not the launcher's probe
     listened = [topics.tick, topics.command, topics.offsets, topics.hello("agent-1"), topics.control("agent-1")]
     listened += [each(1) for each in (topics.measurement, topics.setpoint, topics.outbox, topics.inbox)]
     bad = [
