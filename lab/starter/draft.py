@@ -7,12 +7,15 @@ from typing import Any
 
 import tomlkit
 
-from .fleet import USUAL_BAND_PU, Fleet, rounded
+from .fleet import PRESET, USUAL_BAND_PU, Fleet, rounded
 
 _HEAD = "# Written by `droopless init`. Run it with `droopless run`.\n"
-_CONTROL = """\
+_CONTROL = f"""\
+[hardware]
+preset = "{PRESET}"  # a coupling, a power filter, a current limit and clocks that drift; or "ideal"
+
 [control]
-law = "guarded"  # or "consensus", "droop", "dapi", or a file of your own
+law = "driftless"  # or "guarded", "consensus", "droop", "dapi", or a file of your own
 
 # Gains and links are chosen for the grid; `droopless design` writes them out.
 # Load is shared in proportion to p_mw and q_mvar: put your inverters' ratings there.

@@ -5,6 +5,8 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Final
 
 import numpy as np
 
@@ -12,13 +14,16 @@ from ...design.siting import natural_ratings, spread
 from ...grid.arrays import Complexes, Floats
 from ...grid.case import Case, spell_buses
 from ...grid.errors import NoSolutionError
-from ...grid.flow import sharing_equilibrium
+from ...grid.hardware import Hardware
 from ...grid.network import Network
 from ...grid.power import Demand
+from ...grid.steady import SteadyState, steady_state
 from ..errors import InputError
-from ..scenario.tables import Limits
+from ..scenario.hardware import PlantKeys, fleet_hardware
+from ..scenario.tables import HardwareKeys, Inverter, Limits
 from .network import Site
 
+PRESET: Final = "typical"  # of the hardware
 USUAL_BAND_PU = Limits().voltage_pu
 WIDEST_BAND_PU = (0.9, 1.1)
 _MARGIN_PU = 0.008  # from the band's edges at the start, so that there is room for a load step
@@ -34,7 +39,25 @@ class Fleet:
     buses: list[int]
     ratings_mva: Complexes
     level_pu: float  # the inverters' mean voltage
-    voltage: Complexes  # of every node, in exact sharing
+
+    @cached_property
+    def hardware(self) -> dict[int, Hardware]:
+        ratings = zip(self.buses, self.ratings_mva.tolist(), strict=True)
+        inverters = [Inverter.model_construct(bus=bus, p_mw=mva.real, q_mvar=mva.imag) for bus, mva in ratings]
+        return fleet_hardware(PlantKeys(), HardwareKeys(preset=PRESET), inverters, self.network.case, seed=0)
+
+    def sharing(self, demand: Demand) -> SteadyState:
+        """Raises NoSolutionError. Without droop, the frequency plays no part."""
+        nominal_pu = self.ratings_mva / self.network.case.base_mva
+        return steady_state(self.network, demand, self.hardware, nominal_pu, self.level_pu, frequency_hz=50)
+
+    @cached_property
+    def start(self) -> SteadyState:
+        return self.sharing(self.demand)
+
+    @property
+    def voltage(self) -> Complexes:
+        return self.start.voltage
 
     @property
     def range_pu(self) -> tuple[float, float]:
@@ -118,8 +141,9 @@ def _rated(site: Site, network: Network, buses: list[int]) -> Fleet:
 
     def sharing(nominal_pu: Complexes, level_pu: float = 1.0) -> Fleet:
         ratings_mva = np.array([rounded(x) for x in nominal_pu * case.base_mva])
-        voltage = sharing_equilibrium(network, demand, sources, ratings_mva / case.base_mva, level_pu)
-        return Fleet(network, demand, buses, ratings_mva, level_pu, voltage)
+        fleet = Fleet(network, demand, buses, ratings_mva, level_pu)
+        fleet.start  # noqa: B018  (it raises if there is none)
+        return fleet
 
     def centred(fleet: Fleet) -> Fleet:
         level_pu = round(2 - sum(fleet.range_pu) / 2, 2)

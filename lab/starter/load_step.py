@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...grid.errors import NoSolutionError
-from ...grid.flow import sharing_equilibrium, solve_loads
+from ...grid.flow import solve_loads
+from ...grid.steady import Coupled
 from .fleet import Fleet
 
 _OF_LOAD = 0.05  # of the whole load, or with over ten inverters of ten inverters' part of it
@@ -29,13 +30,13 @@ def choose_step(fleet: Fleet) -> tuple[int, complex]:
 
 def _bears(fleet: Fleet, node: int, step_pu: complex) -> bool:
     """Both at once, while the inverters hold their voltages, and after they have come back to sharing."""
-    network, case = fleet.network, fleet.network.case
-    sources, power = case.nodes(fleet.buses), fleet.demand.power.copy()
+    power = fleet.demand.power.copy()
     power[node] += step_pu
-    demand = replace(fleet.demand, power=power)
+    demand, coupled = replace(fleet.demand, power=power), Coupled.of(fleet.network, fleet.hardware)
+    held = np.concatenate([fleet.voltage, fleet.start.source_voltage])
     try:
-        at_once = solve_loads(network, demand, sources, fleet.voltage)
-        shared = sharing_equilibrium(network, demand, sources, fleet.ratings_mva / case.base_mva, fleet.level_pu)
+        at_once = solve_loads(coupled.network, coupled.widen(demand), coupled.sources, held)[: len(power)]
+        shared = fleet.sharing(demand).voltage
     except NoSolutionError:
         return False
     before, (low, high) = np.abs(fleet.voltage), fleet.band_pu
