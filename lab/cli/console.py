@@ -15,6 +15,7 @@ from ...wire.errors import BrokerError
 from ..console.child import ConsoleChild
 from ..console.listening import LOOPBACK, address_of, listen, new_token
 from ..errors import InputError
+from ..folder.summary import read_summary
 from ..host import require_processes
 from ..runner import injection
 from .output import out
@@ -76,5 +77,12 @@ def console_beside(wanted: bool) -> Iterator[Callable[[Path], str] | None]:
         require_processes("--console", "run `droopless console FOLDER` in a second terminal")
     with contextlib.closing(ConsoleChild()) as child:
         yield child.start if wanted else None
-        if sys.stdout.isatty():
+        if child.folder and sys.stdout.isatty() and _ended_by_itself(child.folder):
             child.linger(lambda: out.print("The console now replays the run. Close its page, or press Ctrl-C, to end."))
+
+
+def _ended_by_itself(folder: Path) -> bool:
+    try:
+        return read_summary(folder).status != "interrupted"
+    except InputError:
+        return False

@@ -29,6 +29,7 @@ PATIENCE_S = 10.0  # for a page to take an update
 _MOST_INJECTIONS = 4  # at one time
 _MOST_EVENT_BYTES = 1 << 14
 _POLL_S = 0.1
+_RETRY_S = 1.0
 _HEARTBEAT_S = 2.0
 _REST_TO_WORK = 4  # a stream rests this many times as long as its last update took, so a large grid gets fewer
 _PAGE = Path(__file__).with_name("page")
@@ -63,7 +64,7 @@ class Console:
                     log.exception("the console cannot read the run")
                     more = await self._call(self._feed.give_up, f"{type(error).__name__}: {error}")
                 polled()
-                await asyncio.sleep(0 if more else _POLL_S)
+                await asyncio.sleep(0 if more else _RETRY_S if self._feed.problem else _POLL_S)
         finally:
             self._thread.submit(self._feed.close)
             self._thread.shutdown()

@@ -16,11 +16,12 @@ _STOP_S = 10.0
 
 class ConsoleChild:
     def __init__(self) -> None:
+        self.folder: Path | None = None
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self, folder: Path) -> str:
         """Returns the address, which works at once: a request waits until the server has loaded."""
-        token = new_token()
+        self.folder, token = folder, new_token()
         with listen() as listener:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", f"{__package__}.serving", str(folder.absolute()), str(listener.fileno())],

@@ -13,6 +13,7 @@ from time import monotonic
 import uvicorn
 
 from ..folder.names import SUMMARY
+from ..host import STOP_SIGNALS
 from ..runner.injection import inject
 from .app import MOST_STREAMS, Console, Injector
 from .feed import Feed
@@ -57,8 +58,9 @@ def serve(
         finally:
             following.cancel()
 
-    for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again once it has stopped
-        signal.signal(number, lambda *_: setattr(server, "should_exit", True))
+    for number in STOP_SIGNALS:  # uvicorn raises the signal again once it has stopped
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda *_: setattr(server, "should_exit", True))
     asyncio.run(main())
 
 

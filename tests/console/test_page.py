@@ -77,9 +77,9 @@ def press(page, label):
     page.locator("#inspector").get_by_role("button", name=label, exact=True).click()
 
 
-def effect(page, folder, label):
+def effect(page, folder):
     """The line of events.jsonl at the tick that the page names."""
-    expect(page.locator("#outcome")).to_contain_text(f"{label}: took effect")
+    expect(page.locator("#outcome")).to_contain_text("Took effect")
     tick = int(re.search(r"tick (\d+)", page.inner_text("#outcome"))[1])
     [line] = [each for each in read_events(folder) if (each["tick"], each["origin"]) == (tick, "injected")]
     return line
@@ -96,7 +96,7 @@ def test_unplugging_an_inverter_moves_the_plots(browser, live):
         assert page.evaluate(INK, ORANGE)["top"] < 0.6  # all share alike, in the middle of the plot
         part(page, "Inverter 1").click()
         press(page, "Unplug")
-        assert effect(page, folder, "Unplug")["bus"] == 1
+        assert effect(page, folder)["bus"] == 1
         expect(part(page, "Inverter 1")).to_have_class(re.compile("offline"))
         while page.evaluate(INK, VERMILION)["end"] < page.evaluate(INK, BLUE)["end"] + 8:
             wait_for_ticks(folder, 3)
@@ -104,7 +104,7 @@ def test_unplugging_an_inverter_moves_the_plots(browser, live):
         assert page.evaluate(INK, VERMILION)["top"] > 0.7  # inverter 2 is nearest, and takes up the load
         expect(page.locator("#objectives .missed").first).to_have_text("✕ active sharing")
         press(page, "Plug in")
-        assert effect(page, folder, "Plug in")["type"] == "plug"
+        assert effect(page, folder)["type"] == "plug"
 
 
 def test_a_click_on_a_link_cuts_it_and_the_run_keeps_the_event(browser, live):
@@ -112,7 +112,7 @@ def test_a_click_on_a_link_cuts_it_and_the_run_keeps_the_event(browser, live):
     with visited(browser, address) as page:
         click_on(page, "Link 2–3")
         press(page, "Cut")
-        line = effect(page, folder, "Cut")
+        line = effect(page, folder)
         assert (line["type"], line["link"]) == ("link_down", [2, 3])
         expect(part(page, "Link 2–3")).to_have_class(re.compile("down"))
         saved = tomllib.loads((folder / "scenario.toml").read_text())["event"][-1]
@@ -131,7 +131,7 @@ def test_a_form_shows_a_refusal_and_then_takes_good_values(browser, live):
         expect(page.locator("#outcome")).to_have_text("Refused: loss is 2, but must be at most 1")
         page.fill("[name=loss]", "0.25")
         press(page, "Apply")
-        assert effect(page, folder, "Impair")["loss"] == 0.25
+        assert effect(page, folder)["loss"] == 0.25
         expect(page.locator("#inspector dl")).to_contain_text("loses 25 %; delay 0.2 s")
         expect(part(page, "Link 3–8")).to_have_class(re.compile("lossy"))
 
@@ -142,7 +142,7 @@ def test_a_short_circuit_lasts_as_long_as_the_form_says(browser, live):
         part(page, "Bus 4").click()
         press(page, "Short…")
         press(page, "Apply")
-        tick = effect(page, folder, "Short")["tick"]
+        tick = effect(page, folder)["tick"]
         expect(page.locator("#entries")).to_contain_text("end of short_circuit")
         wait_until(lambda: int(page.get_attribute("#slider", "max")) >= tick + 2)
         for later, shorted in ((-1, False), (0, True), (1, True), (2, False)):  # 0.2 s
@@ -163,7 +163,7 @@ def test_the_keyboard_alone_opens_a_line_and_zooms(browser, live):
         expect(page.locator("#inspector dl")).to_contain_text("closed")
         for key in ("Tab", "Tab", "Enter"):
             page.keyboard.press(key)
-        assert effect(page, folder, "Open")["line"] == [2, 4]
+        assert effect(page, folder)["line"] == [2, 4]
         expect(part(page, "Line 2–4")).to_have_class(re.compile("open"))
         page.keyboard.press("Escape")
         expect(part(page, "Line 2–4")).to_be_focused()

@@ -2,9 +2,12 @@
 
 import asyncio
 import json
+import os
 import signal
 import stat
+import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import psutil
@@ -14,6 +17,7 @@ from droopless.lab.console import app
 from support import is_running, wait_until
 from support.console import ask, fed, printed_address, request, running, served, updates
 from support.runs import (
+    COMMAND,
     background,
     droopless,
     pids,
@@ -153,6 +157,22 @@ def test_the_last_update_has_the_verdict_and_the_console_ends_with_the_run(tmp_p
         launcher.wait(120)
     assert last["status"] == "ended" and "interrupted" in last["verdict"]["headline"]
     assert not any(is_running(child.pid) for child in children)
+
+
+@pytest.mark.slow
+def test_at_a_terminal_the_console_outlives_the_run_until_its_page_closes(tmp_path):
+    (ours, theirs), path = os.openpty(), scenario_file(tmp_path, duration_s=1.0, step_s=0.1)
+    command = [*COMMAND, "run", path, "--console", "--no-report", "--out", tmp_path / "run"]
+    with subprocess.Popen(command, stdout=theirs, env=os.environ | {"TERM": "dumb"}) as launcher, open(ours) as screen:
+        os.close(theirs)
+        try:
+            address = printed_address(SimpleNamespace(stdout=screen))
+            with request(address, "/api/stream"):
+                next(line for line in screen if "now replays" in line)
+                wait_until(lambda: ask(address, "/api/frame/3")[1].get("tick") == 3, 120)
+            assert launcher.wait(120) == 0
+        finally:
+            launcher.terminate()
 
 
 def test_a_folder_without_a_run_is_bad_input(tmp_path):

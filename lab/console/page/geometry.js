@@ -30,6 +30,20 @@ export function pair({ x, y }) {
   return `${x.toFixed(1)} ${y.toFixed(1)}`;
 }
 
+/**
+ * The corner of the view in which a card hides fewest of `points`, and if it can not the chosen one.
+ * @param {Point} view its size @param {Point} card its size @param {Point[]} points @param {Point} chosen
+ */
+export function emptiestCorner(view, card, points, chosen) {
+  const corners = [false, true].flatMap((bottom) => [false, true].map((left) => ({ left, bottom })));
+  const harms = corners.map(({ left, bottom }) => {
+    /** @param {Point} point */
+    const hides = ({ x, y }) => (left ? x : view.x - x) < card.x && (bottom ? view.y - y : y) < card.y;
+    return hides(chosen) ? points.length + 1 : points.filter(hides).length;
+  });
+  return corners[harms.indexOf(Math.min(...harms))];
+}
+
 const CELL_PX = 4;
 const DIRECTIONS = [-90, 90, 0, 180, -45, -135, 45, 135].map((degrees) => (degrees * Math.PI) / 180);
 

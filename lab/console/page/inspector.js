@@ -81,7 +81,7 @@ export class Inspector {
     this.#say("Waiting for the plant…", false);
     try {
       const { tick } = await inject({ type: action.type, ...keysOf(this.run, thing), ...values });
-      this.#say(`${action.label}: took effect at tick ${tick} (${seconds(this.run, tick)}).`, false);
+      this.#say(`Took effect at tick ${tick} (${seconds(this.run, tick)}).`, false);
     } catch (error) {
       const unknown = "The console did not answer. The list of events will show whether it took effect.";
       this.#say(error instanceof Refusal ? `Refused: ${error.message}` : unknown, true);

@@ -6,12 +6,15 @@
 import { Diagram } from "./diagram.js";
 import { byId, flag, write } from "./dom.js";
 import { counted } from "./format.js";
+import { emptiestCorner } from "./geometry.js";
 import { History } from "./history.js";
 import { Inspector } from "./inspector.js";
 import { fillPicker, showKeys } from "./legend.js";
 import { showObjectives } from "./objectives.js";
 import { Player } from "./player.js";
 import { Plots } from "./plots.js";
+
+const CARD_PX = { x: 300, y: 190 };
 
 export class View {
   whole = new History();
@@ -59,7 +62,8 @@ export class View {
     this.#inspector = thing && new Inspector(this.run, thing, () => this.choose(null));
     card.hidden = !thing;
     if (point) {
-      flag(card, { left: point.x > this.camera.size.x / 2 });
+      const height = thing?.kind === "inverter" ? 2 * CARD_PX.y : CARD_PX.y;
+      flag(card, emptiestCorner(this.camera.size, { ...CARD_PX, y: height }, this.diagram.points, point));
       this.camera.reveal(point);
     }
     if (focus) card.focus();
