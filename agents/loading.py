@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from ..wire.remedies import remedy_for
 from ..wire.text import legible
 from .law import Law, parameters_of
 from .laws import BUILTIN_LAWS
@@ -85,7 +86,10 @@ def _run_file(path: Path) -> ModuleType:
     try:
         source = path.read_bytes()
     except OSError as error:
-        raise LawNotLoadedError(f"cannot read the law's file {path} ({error.strerror}): correct its path") from None
+        remedy = remedy_for(
+            error, "get permission to read it" if isinstance(error, PermissionError) else "correct its path"
+        )
+        raise LawNotLoadedError(f"cannot read the law's file {path} ({error.strerror}): {remedy}") from None
     module = ModuleType(f"droopless_law_{next(_serial)}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses and type hints look it up there

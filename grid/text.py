@@ -1,6 +1,7 @@
 """Reading users' files: within limits, and in whatever encoding their editor or spreadsheet chose."""
 
 import codecs
+import errno
 import os
 import re
 from pathlib import Path
@@ -11,6 +12,11 @@ from .errors import CaseError
 MAX_FILE_BYTES = 64 << 20
 MAX_BUSES = 100_000
 
+_REMEDIES = {
+    errno.EACCES: "get permission to read it",
+    errno.EMFILE: "raise the limit on open files, for example with `ulimit -n 8192`",
+    errno.EIO: "check the disk and its connection",
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, with which it starts
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,7 +36,8 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
             # Asking for the limit would set aside that much memory. A pipe has no size.
             data = file.read(min(os.fstat(file.fileno()).st_size or limit, limit) + 1)
     except (OSError, ValueError) as error:
-        raise CaseError(f"{path}: cannot read it ({getattr(error, 'strerror', error)}): check the path") from None
+        remedy = _REMEDIES.get(getattr(error, "errno", 0), "check the path")
+        raise CaseError(f"{path}: cannot read it ({getattr(error, 'strerror', error)}): {remedy}") from None
     if len(data) > limit:
         raise CaseError(f"{path}: it is larger than the limit of {limit >> 20} MB: use a part of it")
     return data
