@@ -20,7 +20,7 @@ FLEETS = {5: 14, 200: 600}  # agents: buses
 def first_tick_s(scenario: Path, environment: Mapping[str, str]) -> float:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-P", "-m", "droopless.lab.main", "run", str(scenario), "--mode=lockstep"]
-        command += ["--broker=mosquitto", f"--out={folder}", "--no-report"]
+        command += ["--broker=mosquitto", f"--out={folder}"]
         began, waited_s, line = time.monotonic(), None, ""
         with subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env={**os.environ, **environment}
