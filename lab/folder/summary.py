@@ -127,9 +127,9 @@ class Part(_Record):
 
 
 class Final(_Record):
-    added_later = ("held_s",)
-
     """The last tick. The errors are null if no inverter is online."""
+
+    added_later = ("held_s",)
 
     at_s: float
     active_error: float | None
@@ -169,9 +169,9 @@ class Bounds(_Record):
 
 
 class Origin(_Record):
-    added_later = ("client",)
-
     """With scenario.toml, enough to repeat the run."""
+
+    added_later = ("client",)
 
     scenario: FreeText
     mode: Mode

@@ -32,11 +32,11 @@ class Envelope:
             if len(buckets) == _MOST_BUCKETS:
                 self._full = 2 * width, list(np.maximum(buckets[0::2], buckets[1::2]))
 
-    def last_three(self, parts: int) -> tuple[int, Floats, Floats]:
-        """With the time cut into `parts`: the ticks in one, and each signal's highest and lowest in the last three."""
+    def last_parts(self, parts: int, count: int) -> tuple[int, Floats, Floats]:
+        """With the time cut into `parts`: the ticks in one, and each signal's extremes in each of the last `count`."""
         width, buckets = self._full
         length = len(buckets) // parts
         if not length:
-            return 0, np.empty((3, 0)), np.empty((3, 0))
-        highest, lowest = np.split(np.reshape(buckets[-3 * length :], (3, length, -1)).max(axis=1), 2, axis=1)
+            return 0, np.empty((count, 0)), np.empty((count, 0))
+        highest, lowest = np.split(np.reshape(buckets[-count * length :], (count, length, -1)).max(axis=1), 2, axis=1)
         return width * length, highest, -lowest

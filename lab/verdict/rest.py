@@ -12,6 +12,7 @@ import numpy as np
 from ...grid.arrays import Floats
 from ..folder.block import Block
 from ..folder.summary import Rest
+from .drift import Drift, steady_drift
 from .envelope import Envelope
 
 _FALL_IN_A_THIRD = 0.95  # what falls less than this is not dying away
@@ -79,6 +80,8 @@ class RestJudge:
             return undecided
         rest = self._judge(thirds, _FALL_IN_A_THIRD, hold_s)
         is_glimpse = thirds.length_s < _GLIMPSE_HOLDS * hold_s
+        if rest.met and self._noise and (drift := self._drift_beneath_the_noise()):
+            return undecided if is_glimpse else self._drift(drift)
         if rest.met or not is_glimpse:
             return rest
         if self._judge(thirds, _FALL_IN_A_GLIMPSE, hold_s).met:
@@ -86,6 +89,12 @@ class RestJudge:
         if self._shares_settle(thirds):
             return undecided  # modes that cancel in a voltage or a frequency can make it rise for a while
         return rest
+
+    def _drift_beneath_the_noise(self) -> Drift | None:
+        assert self._last_shares is not None
+        inverters = self._last_shares.shape[1] // 2
+        drift = steady_drift(self._envelope, slice(5 * inverters, None), self._step_s, _LEAST_TICKS)
+        return drift if drift and drift.last_pu_per_s * drift.length_s > _MOTIONS[_VOLTAGES].floor else None
 
     def _shares_settle(self, parts: _Parts) -> bool:
         """Whether the shares are in a transient that fades from each part to the next."""
@@ -100,7 +109,7 @@ class RestJudge:
         for parts, lasting in comparisons:
             least_pu = max(_MOTIONS[_VOLTAGES].floor, self._noise / 2)
             if parts.drifting and lasting[_VOLTAGES] and parts.sizes[2, _VOLTAGES] > least_pu:
-                return self._drift(parts)
+                return self._drift(Drift(parts.length_s, *(parts.sizes[1:, _VOLTAGES] / parts.length_s)))
         for index, motion in enumerate(_MOTIONS):
             floor = motion.floor + (motion.by_noise * self._noise if self._noise else 0.0)
             for parts, lasting in comparisons:
@@ -111,7 +120,7 @@ class RestJudge:
         return Rest(met=True, since_s=self._since_s, text=text)
 
     def _parts(self, count: int) -> _Parts:
-        ticks, highest, lowest = self._envelope.last_three(count)
+        ticks, highest, lowest = self._envelope.last_parts(count, 3)
         inverters, ranges = highest.shape[1] // 6, highest - lowest
         by_motion = np.split(ranges, [2 * inverters, 4 * inverters, 5 * inverters], axis=1)
         sizes = np.column_stack([each.max(axis=1, initial=0.0) for each in by_motion])
@@ -122,10 +131,10 @@ class RestJudge:
         drifting = moves[0] * moves[1] > 0 and np.abs(moves).min() >= _STEADY * ranges[1:, widest].min()
         return _Parts(ticks * self._step_s, sizes, bool(drifting))
 
-    def _drift(self, parts: _Parts) -> Rest:
-        before, last = parts.sizes[1:, _VOLTAGES] / parts.length_s
+    def _drift(self, drift: Drift) -> Rest:
+        length_s, before, last = drift
         text = (
-            f"the voltages drift at {last:.3g} p.u./s in the last {parts.length_s:.3g} s, "
+            f"the voltages drift at {last:.3g} p.u./s in the last {length_s:.3g} s, "
             f"and that is not falling ({before:.3g} p.u./s before)"
         )
         return Rest(met=False, since_s=self._since_s, text=text, drift_pu_per_s=last)

@@ -112,7 +112,7 @@ def test_the_envelope_keeps_extremes_in_bounded_memory():
     signal, envelope = np.random.default_rng(0).normal(size=(6144, 2)), Envelope()
     for block in np.array_split(signal, 50):
         envelope.add(block)
-    ticks, highest, lowest = envelope.last_three(3)
+    ticks, highest, lowest = envelope.last_parts(3, 3)
     assert ticks == 2048
     assert (highest == signal.reshape(3, -1, 2).max(axis=1)).all()
     assert (lowest == signal.reshape(3, -1, 2).min(axis=1)).all()
