@@ -9,7 +9,7 @@ from rich.text import Text
 from ..folder.names import REPORT
 from ..folder.summary import Summary
 from ..scenario.reading import Scenario
-from ..verdict.words import findings, headline, remarks, settling_words
+from ..verdict.words import figure_words, findings, headline, remarks, settling_words
 
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -59,7 +59,12 @@ def show_verdict(summary: Summary, folder: Path) -> None:
         show_rows([[each.objective, marks[each.met], each.text] for each in findings(summary)])
     if summary.events:
         out.print("Events")
-        show_rows([[f"{x.at_s:g} s", f"{x.text}: {settling_words(x)}"] for x in summary.events[:_MOST_EVENTS]])
+        rows: list[list[str | Text]] = []
+        for event in summary.events[:_MOST_EVENTS]:
+            rows.append([f"{event.at_s:g} s", f"{event.text}: {settling_words(event)}"])
+            if figures := figure_words(event):
+                rows.append(["", Text(figures, "dim")])
+        show_rows(rows)
         if len(summary.events) > _MOST_EVENTS:
             out.print(f"  and {len(summary.events) - _MOST_EVENTS} more, which summary.json lists")
     for remark in remarks(summary):

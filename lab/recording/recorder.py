@@ -28,6 +28,7 @@ from .warnings import Warnings
 _BLOCK_CELLS = 12_000  # nodes times ticks
 _REALTIME_CELLS = 1_500  # so that writing a block does not make a tick late
 _SHOW_S = 0.1
+_SHOWN_OCCURRENCES = 3  # of an event that repeats
 _WARNINGS = {
     *("no_effect", "step_too_short", "agent_lost", "silent", "broker_lost", "refused"),
     *("paused", "slow_broker", "restart_late", "claim_unheard"),
@@ -164,6 +165,12 @@ class Recorder:
         level: Literal["info", "warning"] = "warning" if kind in _WARNINGS else "info"
         if level == "warning":
             self._warnings.add(self._spec.time_of(notice.tick), text)
+        repeat = notice.details.get("repeat")
+        if isinstance(repeat, int) and not isinstance(notice.event, AgentEvent):
+            if repeat >= _SHOWN_OCCURRENCES:
+                return
+            if repeat == _SHOWN_OCCURRENCES - 1 and notice.details["next_tick"]:
+                text += " (further repeats are only in events.jsonl)"
         if self._watch:
             self._watch(Remark(level, text, kind, bus, self._spec.time_of(notice.tick)))
 

@@ -123,6 +123,7 @@ def _time_plots(record: Record, *, overlaid: bool, coloured: Sequence[int]) -> P
         "frequency": (record.frequency_hz - bounds.frequency_hz, record.frequency_hz + bounds.frequency_hz),
         "voltages": bounds.voltage_pu,
         "angles": (-bounds.angle_deg, bounds.angle_deg),
+        "currents": tuple(sorted({each.current_limit_pu for each in summary.inverters if each.current_limit_pu})),
     }
     charts = {}
     for name, kind in kinds.items():

@@ -18,6 +18,7 @@ from .chart import to_plotly
 from .page import Figure, Section, page
 from .plots import ERROR_FLOOR, FIGURES, Plots, overlay_plots, run_plots
 from .signals import PREFIX
+from .tables import event_figures, inverter_figures
 
 _MOST_EVENTS = 500
 _MARKS = {True: "met", False: "MISSED"}
@@ -167,7 +168,8 @@ def _verdict(record: Record, heading: str, events_heading: str) -> list[Section]
         ]
         note = [f"{earlier} earlier events are not listed here: see summary.json and events.jsonl."] * bool(earlier)
         sections.append(Section(events_heading, note, table))
-    return sections
+        sections += event_figures(summary, shown, earlier + 1, heading.replace("Verdict", "Figures", 1))
+    return sections + inverter_figures(summary, heading.replace("Verdict", "Currents and trips", 1))
 
 
 def _origins(records: Sequence[Record], names: Sequence[str], first: str) -> list[list[str]]:

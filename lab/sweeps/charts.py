@@ -15,6 +15,7 @@ from .store import label
 Rows = Sequence[dict[str, Any]]
 Figure = dict[str, Any]
 
+_JUDGED = (*OBJECTIVES, "capacity", "ride_through")
 _MOST_CURVES = 8
 _MOST_MAPS = 12
 _MOST_LISTED = 25
@@ -77,8 +78,8 @@ def _overview(plan: SweepPlan, rows: Rows) -> Section:
     if warned := [row for row in rows if row["warnings"]]:
         first = f"Row {warned[0]['row']}: {warned[0]['warnings']}"
         paragraphs.append(f"{len(warned)} of {len(rows)} runs had warnings, which results.csv lists. {first}")
-    judged = {name: [row[name] for row in rows if row[name] is not None] for name in OBJECTIVES}
-    counts = [[name.replace("_", " "), f"{sum(met)} of {len(met)}"] for name, met in judged.items()]
+    judged = {name: [row[name] for row in rows if row[name] is not None] for name in _JUDGED}
+    counts = [[name.replace("_", " "), f"{sum(met)} of {len(met)}"] for name, met in judged.items() if met]
     return Section("Verdict", paragraphs, [["Objective", "Met in"], *counts])
 
 
@@ -184,7 +185,7 @@ def _cut(count: int, most: int) -> list[str]:
 
 def _misses(rows: Rows, keys: Sequence[str]) -> Section:
     def why(row: dict[str, Any]) -> str:
-        missed = [name.replace("_", " ") for name in (*OBJECTIVES, "capacity") if row[name] is False]
+        missed = [name.replace("_", " ") for name in _JUDGED if row[name] is False]
         return str(row["reason"] or ", ".join(missed + ["a bus went dark"] * bool(row["went_dark"])))
 
     columns = ["row", *keys, *(["failure"] if any(row["failure"] for row in rows) else []), "seed", "status"]

@@ -1,8 +1,8 @@
-"""A sweep's folder: sweep.json holds the plan, rows.jsonl each row as it is done, and results.csv all in order."""
+"""A sweep's folder: the plan in sweep.json, each row in rows.jsonl as it is done, and the tables of results."""
 
 import csv
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -11,9 +11,9 @@ from typing import Any
 from ..errors import InputError
 from ..folder.names import OWN_FILES
 from .plan import Combination, SweepPlan
-from .worker import COLUMNS
+from .worker import COLUMNS, EVENT_COLUMNS
 
-_OWN_FILES = ("sweep.json", "rows.jsonl", "results.csv", "report.html")
+_OWN_FILES = ("sweep.json", "rows.jsonl", "results.csv", "events.csv", "report.html")
 
 
 def open_store(plan: SweepPlan, folder: Path, *, overwrite: bool) -> dict[int, dict[str, Any]]:
@@ -75,10 +75,28 @@ def table_of(plan: SweepPlan, done: Mapping[int, Mapping[str, Any]]) -> list[dic
     ]
 
 
+def events_of(plan: SweepPlan, done: Mapping[int, Mapping[str, Any]]) -> list[dict[str, Any]]:
+    return [
+        {"row": job.row, **job.case.values, "failure": job.failure, "seed": job.seed, "event": number}
+        | dict(zip(EVENT_COLUMNS, figures, strict=True))
+        for job in plan.jobs()
+        if job.row in done
+        for number, figures in enumerate(done[job.row].get("by_event", ()), 1)
+    ]
+
+
 def write_results(plan: SweepPlan, rows: list[dict[str, Any]], folder: Path) -> None:
-    with open(folder / "results.csv", "w", encoding="utf-8", newline="") as file:
+    _write_table(folder / "results.csv", ["row", *plan.keys, "failure", "seed", *COLUMNS], rows)
+
+
+def write_events(plan: SweepPlan, events: list[dict[str, Any]], folder: Path) -> None:
+    _write_table(folder / "events.csv", ["row", *plan.keys, "failure", "seed", "event", *EVENT_COLUMNS], events)
+
+
+def _write_table(path: Path, titles: Sequence[str], rows: Iterable[dict[str, Any]]) -> None:
+    with open(path, "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, ["row", *plan.keys, "failure", "seed", *COLUMNS]))
+        writer.writerow(map(_cell, titles))
         writer.writerows(map(_cell, row.values()) for row in rows)
 
 

@@ -5,7 +5,7 @@ import itertools
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
@@ -19,13 +19,14 @@ from ..scenario.reading import Scenario, ScenarioLike
 from .charts import sweep_page
 from .plan import Failures, make_plan
 from .pools import dask_cluster, on_local_cores
-from .store import open_store, read_plan, table_of, write_results
+from .store import events_of, open_store, read_plan, table_of, write_events, write_results
 
 
 @dataclass(frozen=True)
 class Sweep:
     folder: Path
     rows: list[dict[str, Any]]  # as in results.csv, with None for an empty cell
+    events: list[dict[str, Any]] = field(default_factory=list)  # as in events.csv
 
 
 def sweep(
@@ -67,13 +68,14 @@ def sweep(
                     done[row] = outcome
                     progress(len(done), total)
             finally:
-                rows = table_of(plan, done)
+                rows, events = table_of(plan, done), events_of(plan, done)
+                write_events(plan, events, folder)
                 write_results(plan, rows, folder)
                 (folder / "report.html").write_text(legible(sweep_page(plan, rows)), encoding="utf-8")
     except OSError as error:
         remedy = explain(error, "choose another --out")
         raise InputError(f"{folder}: the sweep cannot go on {remedy}. The same command resumes it") from None
-    return Sweep(folder, rows)
+    return Sweep(folder, rows, events)
 
 
 def sweep_row(folder: str | os.PathLike[str], row: int) -> Scenario:

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..folder.summary import OBJECTIVES, Summary
+from ..folder.summary import OBJECTIVES, Settling, Summary
 from ..gains.loading import build_scenario
 from ..runner.offline import run_offline
 from ..scenario.reading import NoStartError
+from ..verdict.figures import FIGURES
 from .plan import Job
 
 EXTREMES = {
@@ -22,11 +23,26 @@ EXTREMES = {
     "peak_loading": "loading",
 }
 FINALS = ("active_error", "reactive_error", "frequency_offset_hz")
+SETTLINGS = ("settling_s", "frequency_settling_s", "voltage_settling_s")
+WORST_OF_EVENTS = {
+    "frequency_nadir_hz": min,
+    "frequency_peak_hz": max,
+    "rocof_hz_per_s": max,
+    "active_error_integral_s": max,
+    "reactive_error_integral_s": max,
+    "frequency_error_integral_hz_s": max,
+}
+MESSAGES = ("sent", "delivered", "lost")
+MOST_EVENTS = 100  # of each run, in events.csv
+EVENT_COLUMNS = ("at_s", "type", "text", "window_s", *SETTLINGS, *FIGURES)
 COLUMNS = (
     *("status", "met", *(name for name in OBJECTIVES if name != "at_rest"), "capacity", "settling_s"),
     *(f"final_{name}" for name in FINALS),
     *(*EXTREMES, "parts", "went_dark", "ended_at_s", "reason"),
     *("at_rest", "warnings"),  # new columns go last, so that the others keep their places
+    *("events", *SETTLINGS[1:], *WORST_OF_EVENTS),
+    *("ride_through", "peak_current_pu", "limited_s", "trips"),
+    *(f"messages_{name}" for name in MESSAGES),
 )
 
 
@@ -47,12 +63,11 @@ def run_job(job: Job, release: str) -> tuple[int, dict[str, Any]]:
 
 def _outcome(summary: Summary) -> dict[str, Any]:
     """Nothing here depends on the machine or the clock."""
-    times = [event.settling_s for event in summary.events if event.settling_s is not None]
     outcome: dict[str, Any] = {
         "status": summary.status,
         "met": summary.met,
         **summary.objectives,
-        "settling_s": max(times) if times and len(times) == len(summary.events) else None,
+        **_over_events(summary),
         **{column: summary.extremes[key].value for column, key in EXTREMES.items() if key in summary.extremes},
         "went_dark": any(span.kind == "dark" for span in summary.spans),
         "reason": summary.reason,
@@ -61,4 +76,29 @@ def _outcome(summary: Summary) -> dict[str, Any]:
     if final := summary.final:
         outcome |= {f"final_{name}": getattr(final, name) for name in FINALS}
         outcome |= {"parts": len(final.parts), "ended_at_s": final.at_s}
+    if inverters := summary.inverters:
+        outcome["peak_current_pu"] = max(each.peak_current_pu for each in inverters)
+        outcome["limited_s"] = max(each.limited_s for each in inverters)
+        outcome["trips"] = sum(each.trips for each in inverters)
+    if summary.messages:
+        outcome |= {f"messages_{name}": getattr(summary.messages, name) for name in MESSAGES}
     return outcome
+
+
+def _over_events(summary: Summary) -> dict[str, Any]:
+    """The worst of each figure, and in `by_event` all of them."""
+    events = summary.events
+    found: dict[str, Any] = {"events": len(events) + summary.events_omitted}
+    for name in SETTLINGS:
+        times = [getattr(event, name) for event in events if not _is_passing_fault(event, summary)]
+        found[name] = None if None in times else max(times, default=None)
+    for name, worst in WORST_OF_EVENTS.items():
+        found[name] = worst((value for event in events if (value := getattr(event, name)) is not None), default=None)
+    return found | {"by_event": [[getattr(event, key) for key in EVENT_COLUMNS] for event in events[:MOST_EVENTS]]}
+
+
+def _is_passing_fault(event: Settling, summary: Summary) -> bool:
+    """Nothing settles during a short circuit. What counts is the window of the disturbance that follows it."""
+    if event.type != "short_circuit" or not event.window_s:
+        return False
+    return summary.events[-1].at_s >= event.at_s + event.window_s - 1e-9

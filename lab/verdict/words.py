@@ -133,11 +133,9 @@ def figure_words(event: Settling) -> str:
     if event.frequency_nadir_hz is None:
         return ""
     rate = "" if event.rocof_hz_per_s is None else f", up to {event.rocof_hz_per_s:.3g} Hz/s"
-    return (
-        f"{event.frequency_nadir_hz:.3f} to {event.frequency_peak_hz:.3f} Hz{rate}, "
-        f"{_settled(event.frequency_settling_s)}; {event.voltage_min_pu:.3f} to {event.voltage_max_pu:.3f} p.u., "
-        f"{_settled(event.voltage_settling_s)}"
-    )
+    frequency = f"frequency {event.frequency_nadir_hz:.3f} to {event.frequency_peak_hz:.3f} Hz{rate}"
+    voltage = f"voltage {event.voltage_min_pu:.3f} to {event.voltage_max_pu:.3f} p.u."
+    return f"{frequency}, {_settled(event.frequency_settling_s)}; {voltage}, {_settled(event.voltage_settling_s)}"
 
 
 def _settled(settling_s: float | None) -> str:
