@@ -8,6 +8,12 @@ groups:
         annotations:
           summary: The {{ $labels.limit }} limit was crossed in the last minute.
 
+      - alert: InverterTripped
+        expr: increase(droopless_inverter_trips_total[1m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The inverter at bus {{ $labels.bus }} tripped at its current limit in the last minute.
+
       - alert: SharingLost
         expr: droopless_sharing_error_ratio > ignoring (power) group_left droopless_sharing_limit_ratio
         for: 30s

@@ -14,10 +14,11 @@ from ..folder.columns import QUANTITIES
 from ..folder.summary import SHARING_TOLERANCE
 from ..scenario.events import EVENT_TYPES
 from ..scenario.reading import Scenario
+from ..verdict.stress import Stress
 from .recorder import Recorder
 
 MOST_SERIES = 200  # buses, and lines. A larger grid shows its inverters' buses and its extremes only.
-_NOTICED = ("tripped", "agent_lost", "agent_resumed", "broker_lost", "broker_back")
+_NOTICED = ("undone", "control_started", "tripped", "agent_lost", "agent_resumed", "broker_lost", "broker_back")
 
 
 def _by(label: str, name: str, help: str, keys: Iterable[object], values: Iterable[float]) -> Family:
@@ -27,6 +28,7 @@ def _by(label: str, name: str, help: str, keys: Iterable[object], values: Iterab
 def plant_metrics(scenario: Scenario, recorder: Recorder, agentless: Container[int]) -> Iterator[Metric]:
     yield from _limits(scenario)
     yield from _totals(recorder)
+    yield from _hardware(scenario.spec, recorder.judge.stress)
     if block := recorder.latest:
         yield gauge("run_time_seconds", "The time of the last tick.", block.time_s[-1])
         met = recorder.judge.objectives()
@@ -55,6 +57,24 @@ def _totals(recorder: Recorder) -> Iterator[Metric]:
     yield Family("counter", "limit_violation_ticks", "Ticks at which a limit was crossed.", ("limit",), crossed)
     events: dict[tuple[object, ...], float] = {(kind,): counters.events[kind] for kind in (*EVENT_TYPES, *_NOTICED)}
     yield Family("counter", "events", "Events that took effect, and faults that were noticed.", ("type",), events)
+
+
+def _hardware(spec: PlantSpec, stress: Stress) -> Iterator[Metric]:
+    """Only an inverter that has a current limit has these. The counters see a fault that falls between two scrapes."""
+    limits = {
+        bus: x.current_limit_pu / x.rating_pu for bus, x in spec.hardware.items() if x.current_limit_pu < math.inf
+    }
+    if not limits:
+        return
+    yield _by(
+        "bus", "inverter_current_limit_ratio", "The current limit, in p.u. of its rating.", limits, limits.values()
+    )
+    limited_s = dict(zip(stress.buses, stress.limited_s.tolist(), strict=True))
+    for name, text, totals in (
+        ("inverter_limited_seconds", "Time spent at the current limit.", limited_s),
+        ("inverter_trips", "Trips at the current limit.", stress.trip_counts),
+    ):
+        yield Family("counter", name, text, ("bus",), {(bus,): totals[bus] for bus in limits})
 
 
 def _gauges(spec: PlantSpec, block: Block, of: str, buses: list[int], columns: slice | Ints) -> Iterator[Metric]:

@@ -16,6 +16,20 @@ tests:
             exp_annotations: {summary: The voltage limit was crossed in the last minute.}
       - {eval_time: 75s, alertname: LimitCrossed}
 
+  - name: a trip fires for a minute
+    interval: 1s
+    input_series:
+      - {series: 'droopless_inverter_trips_total{bus="3"}', values: 0+0x9 1+0x100}
+      - {series: 'droopless_inverter_trips_total{bus="1"}', values: 0+0x110}
+    alert_rule_test:
+      - {eval_time: 9s, alertname: InverterTripped}
+      - eval_time: 11s
+        alertname: InverterTripped
+        exp_alerts:
+          - exp_labels: {severity: critical, bus: "3"}
+            exp_annotations: {summary: The inverter at bus 3 tripped at its current limit in the last minute.}
+      - {eval_time: 75s, alertname: InverterTripped}
+
   - name: a transient is not lost sharing, and a lasting error is
     interval: 1s
     input_series:
