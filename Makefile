@@ -5,7 +5,7 @@ VENV ?= .venv
 WORKERS ?= logical
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test test-slow test-all lint study bench
+.PHONY: demo test test-slow test-all lint docs study bench
 
 demo: $(VENV)/.base
 	"$(BIN)/droopless" run --console $(ARGS)
@@ -24,8 +24,12 @@ lint: $(VENV)/.lint
 	PATH="$(BIN):$$PATH" .ci/types
 	.ci/javascript/check
 
+docs: $(VENV)/.docs
+	PATH="$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 "$(BIN)/mkdocs" build $(ARGS)
+	@echo "Open site/index.html. Its search needs a server: python3 -m http.server --bind 127.0.0.1 --directory site"
+
 study: $(VENV)/.test
-	"$(BIN)/python" -P examples/study/study.py
+	"$(BIN)/python" examples/study/study.py
 
 # mosaik needs Python 3.12, so: make bench PYTHON=python3.12 VENV=.venv-bench
 bench: $(VENV)/.bench
@@ -43,8 +47,9 @@ $(VENV)/.created:
 $(VENV)/.base: EXTRAS :=
 $(VENV)/.test: EXTRAS := [all,test]
 $(VENV)/.lint: EXTRAS := [all,lint]
+$(VENV)/.docs: EXTRAS := [docs]
 $(VENV)/.bench: EXTRAS := [bench]
-$(VENV)/.base $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: pyproject.toml $(VENV)/.created
+$(VENV)/.base $(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: pyproject.toml $(VENV)/.created
 	@echo "Installing droopless$(EXTRAS) into $(VENV); the first time takes a minute or so"
 	@"$(BIN)/python" -P -m pip install --quiet --disable-pip-version-check --editable ".$(EXTRAS)"
 	@touch "$@"

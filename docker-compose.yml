@@ -1,7 +1,7 @@
 # Written by `droopless deploy compose`. Start it with `docker compose up`.
 services:
   setup:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -41,7 +41,7 @@ services:
     depends_on:
       setup: {condition: service_completed_successfully}
   plant:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -70,7 +70,7 @@ services:
       agent-8: {condition: service_started}
     stop_grace_period: 60s
   switchboard:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -92,7 +92,7 @@ services:
       setup: {condition: service_completed_successfully}
       mosquitto: {condition: service_started}
   agent-1:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -114,7 +114,7 @@ services:
       setup: {condition: service_completed_successfully}
       mosquitto: {condition: service_started}
   agent-2:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -136,7 +136,7 @@ services:
       setup: {condition: service_completed_successfully}
       mosquitto: {condition: service_started}
   agent-3:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -158,7 +158,7 @@ services:
       setup: {condition: service_completed_successfully}
       mosquitto: {condition: service_started}
   agent-6:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -180,7 +180,7 @@ services:
       setup: {condition: service_completed_successfully}
       mosquitto: {condition: service_started}
   agent-8:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -202,7 +202,7 @@ services:
       setup: {condition: service_completed_successfully}
       mosquitto: {condition: service_started}
   inject:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
@@ -216,7 +216,7 @@ services:
     entrypoint: [droopless, inject]
     profiles: [tools]
   console:
-    image: ${DROOPLESS_IMAGE:-droopless:0.1.0}
+    image: ${DROOPLESS_IMAGE:-droopless:0.2.0}
     pull_policy: never
     read_only: true
     cap_drop: [ALL]
