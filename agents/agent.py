@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..wire.codec import read_settings
+from ..wire.extended import whole
 from ..wire.messages import AgentSettings, Inbox, Measurement, Offer, Sending, Setpoint, Share
 from ..wire.sending import Trigger
 from ..wire.text import legible
@@ -44,10 +45,11 @@ class Agent:
             measurement
         )
         p, q = p_mw / nominal_mw, q_mvar / nominal_mvar
-        terminal_pu = voltage_pu if terminal is None else terminal
-        source_pu = voltage_pu if source is None else source
-        hz = self.settings.frequency_hz if hz is None else hz
-        self._own = own = _new(Reading, (tick, p, q, p_mw, q_mvar, angle_rad, voltage_pu, terminal_pu, source_pu, hz))
+        self._own = own = _new(Reading, (tick, p, q, p_mw, q_mvar, angle_rad, voltage_pu))
+        later = own.__dict__
+        later["terminal_pu"] = voltage_pu if terminal is None else terminal
+        later["source_pu"] = voltage_pu if source is None else source
+        later["frequency_hz"] = self.settings.frequency_hz if hz is None else hz
         if changes != self._changes:
             self._change(changes, running=since == self._since)
         bus = self.settings.bus
@@ -59,9 +61,9 @@ class Agent:
                 self._start(own)
             if fields := self._law.share(own):
                 fields = checked_fields(fields)
-                share: Share = _new(Share, (bus, tick, fields.pop("p", p), fields.pop("q", q), fields, 1.0))
+                share: Share = _new(Share, (bus, tick, fields.pop("p", p), fields.pop("q", q), fields))
             else:
-                share = _new(Share, (bus, tick, p, q, {}, 1.0))
+                share = _new(Share, (bus, tick, p, q, {}))
         except (Exception, SystemExit) as error:
             raise self._blame(error, "share") from error
         if self._trigger is None:
@@ -126,7 +128,7 @@ class Agent:
 
     def _change(self, changes: Mapping[str, Any] | None, *, running: bool) -> None:
         """Takes the settings that events have replaced. A law that is `running` keeps its state."""
-        old, new = self.settings, read_settings(AgentSettings, {**self._first_settings._asdict(), **(changes or {})})
+        old, new = self.settings, read_settings(AgentSettings, {**whole(self._first_settings), **(changes or {})})
         self._changes, self.settings = changes, new
         if not running:
             return

@@ -3,12 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import Field, dataclass, fields
-from typing import Any, NamedTuple, Self, dataclass_transform
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, dataclass_transform
 
+from ..wire.extended import Extended
 from ..wire.messages import AgentSettings, Pair, Share
 
 
-class _ReadingFields(NamedTuple):
+class _VoltageSetpoint:
+    """The default of an attribute that, for an ideal source, is its `voltage_pu`."""
+
+    def __get__(self, reading: "Reading | None", _: type) -> Any:
+        return self if reading is None else reading.voltage_pu
+
+
+class _ReadingTuple(NamedTuple):
     tick: int
     p: float  # P/P*
     q: float  # Q/Q*
@@ -16,34 +24,21 @@ class _ReadingFields(NamedTuple):
     q_mvar: float
     angle_rad: float  # this and the next are the setpoints in force
     voltage_pu: float
+
+
+class Reading(Extended, _ReadingTuple):
+    """An inverter's own measurement at one tick.
+
+    It is the named tuple (tick, p, q, p_mw, q_mvar, angle_rad, voltage_pu). The other three are read by name only,
+    and one built without them is of an ideal source at 50 Hz.
+    """
+
     terminal_pu: float  # the voltage of the bus
     source_pu: float  # the voltage of the source, behind the coupling
-    frequency_hz: float
+    frequency_hz: float = 50.0
 
-
-class Reading(_ReadingFields):
-    """An inverter's own measurement at one tick. One built without the last three is of an ideal source at 50 Hz."""
-
-    __slots__ = ()
-
-    def __new__(
-        cls,
-        tick: int,
-        p: float,
-        q: float,
-        p_mw: float,
-        q_mvar: float,
-        angle_rad: float,
-        voltage_pu: float,
-        terminal_pu: float | None = None,
-        source_pu: float | None = None,
-        frequency_hz: float = 50.0,
-    ) -> Self:
-        terminal_pu = voltage_pu if terminal_pu is None else terminal_pu
-        source_pu = voltage_pu if source_pu is None else source_pu
-        return tuple.__new__(
-            cls, (tick, p, q, p_mw, q_mvar, angle_rad, voltage_pu, terminal_pu, source_pu, frequency_hz)
-        )
+    if not TYPE_CHECKING:
+        terminal_pu = source_pu = _VoltageSetpoint()
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)

@@ -15,7 +15,8 @@ from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 import msgpack
 
 from .errors import BadMessageError
-from .messages import Failure, Hello, Message, Offer, Setpoint, Share, Tick
+from .extended import later_names
+from .messages import Failure, Hello, Inbox, Message, Offer, Setpoint, Share, Tick
 
 VERSION = 1
 MAX_PAYLOAD = 8 << 20  # bytes; a wiring of 50,000 directed links fits
@@ -29,7 +30,11 @@ _Check = Callable[[Any], Any]  # returns a decoded value as the type that it sho
 
 
 def encode(message: Message) -> bytes:
-    payload: bytes = _pack((VERSION, _KIND[type(message)], *message))
+    if type(message) is Inbox:  # the one message in which weights travel. One that is left out is 1.
+        shares = [share if share.weight == 1 else (*share, share.weight) for share in message.shares]
+        payload: bytes = _pack((VERSION, "inbox", message.tick, shares, *message[2:]))
+    else:
+        payload = _pack((VERSION, _KIND[type(message)], *message))
     return payload
 
 
@@ -58,7 +63,7 @@ def decode(payload: bytes) -> Message:
 def read_settings(record: type[_Record], settings: Mapping[str, Any]) -> _Record:
     """The map in a Welcome as a checked record. Unknown keys are ignored, and those with a default may be absent."""
     hint: Any = record
-    settings = {**hint._field_defaults, **settings}
+    settings = {**hint._field_defaults, **{name: getattr(hint, name) for name in later_names(hint)}, **settings}
     try:
         fields = tuple(settings[name] for name in get_type_hints(record))
         checked: _Record = _check_for(hint)(fields)
@@ -93,8 +98,23 @@ def _check_for(hint: Any) -> _Check:
         return _array_of(_check_for(arguments[0]))
     if origin is tuple:
         return _record(tuple, arguments)
-    field_hints = tuple(get_type_hints(hint).values())  # what remains is a NamedTuple
-    return _record(hint, field_hints, tuple(hint._field_defaults.values()))
+    hints = get_type_hints(hint)  # what remains is a NamedTuple
+    check = _record(hint, tuple(hints[name] for name in hint._fields), tuple(hint._field_defaults.values()))
+    later_checks = {name: _check_for(hints[name]) for name in later_names(hint)}
+    return _extended(check, later_checks) if later_checks else check
+
+
+def _extended(check_tuple: _Check, later_checks: Mapping[str, _Check]) -> _Check:
+    """On the wire, a record's later attributes follow its fields, and may be absent."""
+
+    def check(value: Any) -> Any:
+        record = check_tuple(value)
+        if len(value) > len(record):
+            given = zip(later_checks.items(), value[len(record) :], strict=False)
+            vars(record).update({name: check_later(each) for (name, check_later), each in given})
+        return record
+
+    return check
 
 
 def _anything(value: Any) -> Any:

@@ -1,10 +1,13 @@
 """Every message of protocol version 1. The order of the fields is their order on the wire.
 
 A new field goes last and has a default, which stands in for it when an older peer sends the shorter message.
+Users' laws unpack `Share` and `AgentSettings`, so a new field of these goes beside the tuple: see extended.py.
 """
 
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
+
+from .extended import Extended
 
 Pair = tuple[float, float]
 Gain = tuple[Pair, Pair]
@@ -74,15 +77,28 @@ class Measurement(NamedTuple):
     changes: Mapping[str, Any] | None = None  # the agent's settings that events have replaced so far, by name
 
 
-class Share(NamedTuple):
-    """A bulletin: it carries an inverter's shares, S = (P/P*, Q/Q*), and any fields that its law adds."""
-
+class _ShareTuple(NamedTuple):
     bus: int
     tick: int
     p: float
     q: float
     fields: Mapping[str, float]
+
+
+class Share(Extended, _ShareTuple):
+    """A bulletin: it carries an inverter's shares, S = (P/P*, Q/Q*), and any fields that its law adds.
+
+    It is the named tuple (bus, tick, p, q, fields). `weight` is read by name only.
+    """
+
     weight: float = 1.0  # of the link that it came over; the switchboard sets it
+
+
+def weighted(share: Share, weight: float) -> Share:
+    """What `share._replace(weight=weight)` gives, at a cost that suits every link and tick."""
+    copy = tuple.__new__(Share, share)
+    vars(copy)["weight"] = weight
+    return copy
 
 
 class Offer(NamedTuple):
@@ -211,9 +227,7 @@ class Claim(NamedTuple):
     number: int  # counts its claims
 
 
-class AgentSettings(NamedTuple):
-    """What an agent is told when it joins."""
-
+class _AgentSettingsTuple(NamedTuple):
     bus: int
     lockstep: bool
     step_s: float
@@ -228,6 +242,14 @@ class AgentSettings(NamedTuple):
     voltage_band_pu: Pair
     law: str  # a label to compare with the agent's own law: never imported
     parameters: Mapping[str, Any]
+
+
+class AgentSettings(Extended, _AgentSettingsTuple):
+    """What an agent is told when it joins.
+
+    It is a named tuple of the fields from `bus` to `parameters`. The others are read by name only.
+    """
+
     start_tick: int = 0
     period_s: float = 0.0
     threshold: float = 0.0

@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from hashlib import blake2b
 
-from ...wire.messages import LinkState, Pair, Share
+from ...wire.messages import LinkState, Pair, Share, weighted
 
 _FIVE_WORDS = struct.Struct("<5Q")
 
@@ -95,7 +95,7 @@ class Link:
         state = self.state
         if state.false_from <= tick < state.false_until:
             share = self._falsify(share)
-        return share if state.weight == 1 else share._replace(weight=state.weight)
+        return share if state.weight == 1 else weighted(share, state.weight)
 
     def _launch(self, tick: int, share: Share) -> None:
         state = self.state
@@ -136,4 +136,5 @@ class Link:
         self.falsified += 1
         if state.freeze:
             source = self._frozen = self._frozen or share
-        return share._replace(p=source.p * state.scale[0] + state.bias[0], q=source.q * state.scale[1] + state.bias[1])
+        p, q = source.p * state.scale[0] + state.bias[0], source.q * state.scale[1] + state.bias[1]
+        return Share._make((share.bus, share.tick, p, q, share.fields))

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...grid.case import Case
 from ...plant.records import PlantSpec, Profile
+from ...wire.extended import whole
 from ...wire.messages import AgentSettings, CoordinatorSettings, LinkState, Sending, SwitchboardSettings
 from ...wire.sending import sending_rule
 from ...wire.topics import COORDINATOR, SWITCHBOARD, agent_name
@@ -90,7 +91,7 @@ def member_settings(document: Document, *, lockstep: bool) -> dict[str, dict[str
     if document.tertiary.enabled:
         settings[COORDINATOR] = coordinator_settings(document)._asdict()
     agents = agent_settings(document, lockstep=lockstep)
-    return settings | {agent_name(bus): each._asdict() for bus, each in agents.items()}
+    return settings | {agent_name(bus): whole(each) for bus, each in agents.items()}
 
 
 def _last_tick(document: Document) -> int | None:

@@ -80,7 +80,8 @@ def test_a_withheld_bulletin_is_not_counted_and_every_sent_one_is_accounted_for(
 
 def test_the_link_gives_its_weight_also_to_false_data():
     (inbox,) = inboxes(board(weight=2.5, bias=(1.0, 0.0), false_until=9), bulletins([0.25]))
-    assert inbox.shares == (Share(1, 0, 1.25, 0.5, {}, 2.5),)
+    assert inbox.shares == (Share(1, 0, 1.25, 0.5, {}),)
+    assert inbox.shares[0].weight == 2.5
 
 
 def test_a_wave_delays_each_bulletin_by_its_value_when_sent():

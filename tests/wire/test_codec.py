@@ -12,7 +12,17 @@ from hypothesis import strategies as st
 
 from droopless.wire.codec import MAX_PAYLOAD, decode, encode, read_settings
 from droopless.wire.errors import BadMessageError
-from droopless.wire.messages import CoordinatorSettings, Failure, Measurement, Message, Setpoint, Share, Tick, Welcome
+from droopless.wire.messages import (
+    CoordinatorSettings,
+    Failure,
+    Inbox,
+    Measurement,
+    Message,
+    Setpoint,
+    Share,
+    Tick,
+    Welcome,
+)
 
 LEAVES = {
     int: st.integers(-(2**63), 2**64 - 1),
@@ -44,7 +54,11 @@ def values(hint):
         return st.lists(values(arguments[0]), max_size=2).map(tuple)
     if origin is tuple:
         return st.tuples(*map(values, arguments))
-    return st.builds(hint, *map(values, get_type_hints(hint).values()))
+    return st.builds(hint, *map(values, field_hints(hint)))
+
+
+def field_hints(record):
+    return [get_type_hints(record)[name] for name in record._fields]
 
 
 def reason(payload):
@@ -81,7 +95,7 @@ def test_damaged_message_is_refused_or_sound():
     def damage_and_decode(message, junk, noise, data):
         payload = encode(message)
         items = msgpack.unpackb(payload)
-        assert decode(msgpack.packb([*items, "later"])) == message  # an appended field is no damage
+        assert decode(msgpack.packb([*items, 1.0, "later"])) == message  # an appended field is no damage
         items[data.draw(st.integers(0, len(items) - 1))] = junk
         at = data.draw(st.integers(0, len(payload)))
         for damaged in (
@@ -96,7 +110,7 @@ def test_damaged_message_is_refused_or_sound():
                 outcomes["refused"] += 1
                 continue
             outcomes["accepted"] += damaged != payload
-            for value, hint in zip(accepted, get_type_hints(type(accepted)).values(), strict=True):
+            for value, hint in zip(accepted, field_hints(type(accepted)), strict=True):
                 assert hint not in LEAVES or type(value) is hint
                 assert hint is not float or math.isfinite(value)
 
@@ -170,3 +184,11 @@ def test_an_older_peers_shorter_message_takes_the_defaults():
     assert decode(msgpack.packb([1, "measurement", *released, 1])) == Measurement(*released, 1.0, None, None)
     assert reason([1, "measurement", *released[:-1]]) == "malformed"
     assert reason([1, "measurement", *released, 1.0, 1.0, math.nan]) == "non_finite"
+
+
+def test_a_weight_travels_in_an_inbox_unless_it_is_one():
+    shares = Share(2, 7, 0.5, 0.25, {}), Share(3, 7, 0.5, 0.25, {}, weight=2.5)
+    payload = encode(Inbox(7, shares, (), None))
+    assert msgpack.unpackb(payload)[3] == [[2, 7, 0.5, 0.25, {}], [3, 7, 0.5, 0.25, {}, 2.5]]
+    assert [share.weight for share in decode(payload).shares] == [1.0, 2.5]
+    assert reason([1, "inbox", 7, [[3, 7, 0.5, 0.25, {}, math.inf]], [], None]) == "non_finite"
