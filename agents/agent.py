@@ -88,8 +88,10 @@ class Agent:
                 signals, law._recorded_signals = checked_signals(signals, self._signal_names), None
         except (Exception, SystemExit) as error:
             raise self._blame(error, "control") from error
-        omega = min(max(omega, -self._max_omega), self._max_omega)
-        ramp = min(max(ramp, -settings.ramp_pu_per_s), settings.ramp_pu_per_s)
+        if abs(omega) > self._max_omega:
+            omega = math.copysign(self._max_omega, omega)
+        if abs(ramp) > settings.ramp_pu_per_s:
+            ramp = math.copysign(settings.ramp_pu_per_s, ramp)
         self.action = omega, ramp
         # The measured θ and E are the last setpoint that reached the inverter. Integrating from them
         # means that a lost setpoint, a stall or a restart never makes the voltage jump.

@@ -11,6 +11,9 @@ from pathlib import Path
 from ..wire.messages import MAX_FIELD_NAME, MAX_FIELDS, MAX_MAGNITUDE, Pair, is_signal_name
 from .law import Law
 
+_REMEMBERED = 64
+_sound_names: set[tuple[str, ...]] = set()  # a law sends the same fields at each tick, so they are checked once
+
 
 def place_of(error: BaseException, law: type[Law], method: str) -> str:
     """The deepest line in the law's own file, or else that of the method that gave the bad result."""
@@ -38,6 +41,9 @@ def checked_fields(fields: Mapping[str, float]) -> dict[str, float]:
     if not hasattr(fields, "items"):
         raise TypeError(f"share returned {reprlib.repr(fields)}, but must return a dict of names and numbers")
     numbers = {name: float(value) for name, value in fields.items()}
+    names = tuple(numbers)
+    if names in _sound_names and math.hypot(*numbers.values()) < MAX_MAGNITUDE:
+        return numbers
     if len(numbers) > MAX_FIELDS:
         raise ValueError(f"share returned {len(numbers)} fields, but at most {MAX_FIELDS} are carried")
     for name, value in numbers.items():
@@ -45,6 +51,8 @@ def checked_fields(fields: Mapping[str, float]) -> dict[str, float]:
             raise ValueError(f"share returned the field {name!r}: use a name of at most {MAX_FIELD_NAME} characters")
         if not abs(value) <= MAX_MAGNITUDE:
             raise ValueError(f"share returned {name} = {value}, but it must be finite and within ±{MAX_MAGNITUDE:g}")
+    if len(_sound_names) < _REMEMBERED:
+        _sound_names.add(names)
     return numbers
 
 

@@ -1,6 +1,7 @@
 """What the benchmarks share: interleaved repeats, the table's lines, and running the real command."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -41,7 +42,12 @@ class Finished(NamedTuple):
 
 
 def run_command(
-    scenario: Path | str, mode: str, *options: str, keep_trace: bool = False, memory: bool = False
+    scenario: Path | str,
+    mode: str,
+    *options: str,
+    keep_trace: bool = False,
+    memory: bool = False,
+    environment: Mapping[str, str] | None = None,
 ) -> Finished:
     """`droopless run` as a user starts it, on Mosquitto, writing its whole folder."""
     with tempfile.TemporaryDirectory() as name:
@@ -53,6 +59,7 @@ def run_command(
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
+            env={**os.environ, **(environment or {})},
         ) as process:
             assert process.stdout
             for line in process.stdout:

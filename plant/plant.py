@@ -11,7 +11,7 @@ from .inverters.protection import Protection
 from .models import MODELS
 from .notices import Notice
 from .physics import Setpoints, Solution
-from .records import CollapseError, Layout, PlantSpec, Row, Sources
+from .records import CollapseError, Commands, Layout, Metered, PlantSpec, Row
 from .schedule import Schedule
 from .state import Event, State
 
@@ -39,6 +39,10 @@ class Plant:
 
     def begin_tick(self) -> dict[int, Measurement]:
         """Applies the tick's events, solves the network, and measures for each running agent. Raises CollapseError."""
+        return self.measurements(self.solve_tick())
+
+    def solve_tick(self) -> Metered:
+        """The first half of `begin_tick`."""
         self.tick = tick = self.tick + 1
         started = perf_counter()
         self._answers.clear()
@@ -54,39 +58,23 @@ class Plant:
             what = "no solution" if self.spec.model == "phasor" else "it blew up"
             raise CollapseError(f"{what} at {self.spec.time_of(tick):g} s (tick {tick}): {error}") from None
         self._solve_s = perf_counter() - started
-        sources = self._solution.sources
-        return self._measure_ideal() if sources is None else self._measure(sources)
+        (voltage, output_pu, sources), (angle_rad, voltage_pu) = self._solution, self.physics.setpoints
+        if sources is None:
+            return Metered(output_pu * self.spec.case.base_mva, angle_rad, voltage_pu, voltage_pu, voltage_pu, None)
+        power_mva, terminal_pu, source_pu = self._meters.read(self.layout, voltage, sources)
+        return Metered(power_mva, angle_rad, voltage_pu, terminal_pu, source_pu, sources.droop_hz.tolist())
 
-    def _measure_ideal(self) -> dict[int, Measurement]:
-        output = (self._solution.output_pu * self.spec.case.base_mva).tolist()
-        (angle, e), since, set_hz, tick = self.physics.setpoints, self.state.since, self._set_hz, self.tick
-        changes, measurements = self.state.agent_changes, {}
-        for bus, i, p_mw, q_mvar in self._controlled:
-            fields = tick, since[bus], output[i].real, output[i].imag, angle[i], e[i], p_mw, q_mvar
-            measurements[bus] = _new(Measurement, (*fields, e[i], e[i], set_hz[bus], changes.get(bus)))
-        return measurements
-
-    def _measure(self, sources: Sources) -> dict[int, Measurement]:
+    def measurements(self, metered: Metered) -> dict[int, Measurement]:
         """An inverter knows its frequency only by its own clock, so no reading shows that clock's error."""
-        power, terminal_pu, source_pu = self._meters.read(self.layout, self._solution.voltage, sources)
-        (angle, e), since, droop_hz = self.physics.setpoints, self.state.since, sources.droop_hz.tolist()
-        return {
-            bus: Measurement(
-                self.tick,
-                since[bus],
-                power[i].real,
-                power[i].imag,
-                angle[i],
-                e[i],
-                p_mw,
-                q_mvar,
-                terminal_pu[i],
-                source_pu[i],
-                self._set_hz[bus] - droop_hz[i],
-                self.state.agent_changes.get(bus),
-            )
-            for bus, i, p_mw, q_mvar in self._controlled
-        }
+        power_mva, angle, e, terminal, source, droop_hz = metered
+        p, q = power_mva.real.tolist(), power_mva.imag.tolist()
+        tick, since, changes, set_hz = self.tick, self.state.since, self.state.agent_changes.get, self._set_hz
+        measurements = {}
+        for bus, i, p0, q0 in self._controlled:
+            hz = set_hz[bus] - droop_hz[i] if droop_hz else set_hz[bus]
+            fields = tick, since[bus], p[i], q[i], angle[i], e[i], p0, q0, terminal[i], source[i], hz, changes(bus)
+            measurements[bus] = _new(Measurement, fields)
+        return measurements
 
     def _trip_at_the_limit(self) -> None:
         """Such an inverter stays off until an event plugs it in."""
@@ -104,20 +92,26 @@ class Plant:
         if setpoint.tick >= self.state.since[bus] and setpoint.tick >= self.spec.sending.start_tick:
             self._answers[bus] = setpoint
 
-    def end_tick(self) -> Row:
-        """An inverter that has no setpoint holds its voltage, at nominal frequency."""
-        angle, voltage = self.physics.setpoints
-        next_angle, next_voltage = angle.copy(), voltage.copy()
-        frequency = [self.spec.frequency_hz] * len(angle)
-        for bus, i, _, _ in self._controlled:
-            if setpoint := self._answers.get(bus):
-                _, next_angle[i], next_voltage[i], frequency[i], _ = setpoint
-            self._set_hz[bus] = frequency[i]
+    def end_tick(self, commands: Commands | None = None) -> Row:
+        """`commands` stand in for accepted setpoints, when every online inverter has a running agent."""
+        if commands:
+            self._set_hz.update(zip(self.layout.online_buses, commands.frequency_hz, strict=True))
+        next_angle, next_voltage, frequency = commands or self._accepted()
         self._commanded = Setpoints(next_angle, next_voltage)
-        buses, output_pu, sources = self._solution
+        (buses, output_pu, sources), (angle, voltage) = self._solution, self.physics.setpoints
         return Row(
             self.tick, self.layout, buses, output_pu, angle, voltage, next_angle, frequency, self._solve_s, sources
         )
+
+    def _accepted(self) -> Commands:
+        """An inverter that has no setpoint holds its voltage, at nominal frequency."""
+        angle, voltage = map(list.copy, self.physics.setpoints)
+        frequency, answers, set_hz = [self.spec.frequency_hz] * len(angle), self._answers, self._set_hz
+        for bus, i, _, _ in self._controlled:
+            if bus in answers:
+                _, angle[i], voltage[i], frequency[i], _ = answers[bus]
+            set_hz[bus] = frequency[i]
+        return Commands(angle, voltage, frequency)
 
     def _follow_state(self) -> None:
         """Hands to the physics what this tick's events and the profile have changed."""

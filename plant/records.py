@@ -118,6 +118,25 @@ class Sources(NamedTuple):
     limited_s: Floats  # the time spent at the current limit since the last tick
 
 
+class Metered(NamedTuple):
+    """What the meters of the online inverters show at one tick."""
+
+    power_mva: Complexes
+    angle_rad: list[float]  # this and the next are the setpoints in force
+    voltage_pu: list[float]
+    terminal_pu: list[float]
+    source_pu: list[float]
+    droop_hz: list[float] | None  # how far each is below its frequency setpoint; None if the inverters are ideal
+
+
+class Commands(NamedTuple):
+    """The setpoints of all the online inverters for the next tick."""
+
+    angle_rad: list[float]
+    voltage_pu: list[float]
+    frequency_hz: list[float]
+
+
 class Row(NamedTuple):
     """One tick. The per-inverter fields hold the online inverters only."""
 

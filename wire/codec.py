@@ -111,7 +111,7 @@ def _extended(check_tuple: _Check, later_checks: Mapping[str, _Check]) -> _Check
         record = check_tuple(value)
         if len(value) > len(record):
             given = zip(later_checks.items(), value[len(record) :], strict=False)
-            vars(record).update({name: check_later(each) for (name, check_later), each in given})
+            record.__dict__.update({name: check_later(each) for (name, check_later), each in given})
         return record
 
     return check

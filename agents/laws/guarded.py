@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from ...wire.messages import Pair, Share
 from ..law import Reading
 from .consensus import Consensus
-from .tree import Census, Tree
+from .tree import Census, Place, Tree
 
 _OFFSET_STEP = 0.5  # of the offset that would cancel the blocked rate; 0.5 is stable at any delay
 _MARGIN_PU = 0.002  # a bus behind a coupling also moves with the others, so it is held this far inside the band
@@ -21,6 +21,7 @@ _APPROACH_S = 0.1  # and it nears that edge with this lag, which leaves time for
 _PRESSURE_S = 0.3  # turns the rate that an offset holds back into negative room
 _FREE = 1e9  # the slack of an agent that is not at that edge
 _LAG_PRODUCT = 0.5  # level rate times round trip
+_FIELDS = ("q", *Place._fields, *Census._fields)
 
 
 class Guarded(Consensus):
@@ -40,7 +41,7 @@ class Guarded(Consensus):
         self._gather(own, ())
 
     def share(self, own: Reading) -> Mapping[str, float]:
-        return {"q": own.q + self._sigma, **self._place._asdict(), **self._census._asdict()}
+        return dict(zip(_FIELDS, (own.q + self._sigma, *self._place, *self._census), strict=True))
 
     def control(self, own: Reading, neighbours: Sequence[Share]) -> Pair:
         self._gather(own, neighbours)
@@ -68,8 +69,11 @@ class Guarded(Consensus):
 
     def _gather(self, own: Reading, neighbours: Sequence[Share]) -> None:
         voltage_pu, sigma, (low, high) = own.terminal_pu, self._sigma, self._band_pu
-        softness = min(abs(self.inverter.gain[1][1]), 1.0) if sigma else 1.0
-        top, bottom = (min(softness / math.sqrt(x), _FREE) if x > 0 else _FREE for x in (sigma, -sigma))
+        softness, top, bottom = 1.0, _FREE, _FREE
+        if sigma:
+            softness = min(abs(self.inverter.gain[1][1]), 1.0)
+            slack = min(softness / math.sqrt(abs(sigma)), _FREE)
+            top, bottom = (slack, _FREE) if sigma > 0 else (_FREE, slack)
         mine = Census(1, voltage_pu, high - voltage_pu, voltage_pu - low, top, bottom, softness, 1, 0)
         self._place, self._census = self._tree.gather(own.tick, neighbours, mine)
         self._round_trip_s = round_trip_s = self._tree.round_trip_s(own.tick, self._place, self._census)

@@ -51,6 +51,18 @@ class Link:
     def sent(self) -> int:
         return self.forwarded + self.dropped + self.in_flight - self.duplicated
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it treats every bulletin alike: it is cut, or hands each on at once with only its weight set."""
+        return not self._in_flight and (self._cut or not (self._impaired or self.state.false_until))
+
+    def count_plain(self, bulletins: int) -> None:
+        """Counts as if `carry` had been given that many, while the link was plain."""
+        if self._cut:
+            self.dropped += bulletins
+        else:
+            self.forwarded += bulletins
+
     def carry(self, tick: int, share: Share | None) -> list[Share]:
         """Takes what the sender sent at `tick`, if anything, and returns what arrives at `tick`."""
         if self._sound and share and not self._in_flight:

@@ -91,6 +91,18 @@ class Switchboard:
             inboxes.append((bus, _new(Inbox, (tick, tuple(arrived), gone, self._offsets.get(bus)))))
         return inboxes
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether, until the wiring changes, each inbox will hold the same senders' bulletins of its own tick."""
+        links = (link for _, incoming, _ in self._routes for _, link in incoming)
+        return not (self._triggers or self._split) and all(link.is_plain for link in links)
+
+    def count_plain(self, ticks: int) -> None:
+        """Counts as if `deliver` had been given a bulletin from every online inverter at that many ticks."""
+        for _, incoming, _ in self._routes:
+            for _, link in incoming:
+                link.count_plain(ticks)
+
     def traffic(self) -> Traffic:
         """The counts of all links together."""
         links = self.links.values()

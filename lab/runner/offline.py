@@ -1,6 +1,7 @@
 """The offline mode: the plant, the switchboard and the agents as objects in one loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from pathlib import Path
 from time import perf_counter
 
@@ -12,12 +13,16 @@ from ...broker.faults.coordinator import coordinate
 from ...broker.faults.switchboard import Switchboard
 from ...plant.notices import Outcome
 from ...plant.plant import Plant
-from ...plant.records import CollapseError
+from ...plant.records import CollapseError, Commands, Metered
+from ...wire.messages import Measurement
 from ..folder.summary import Summary
 from ..recording.progress import Watcher
 from ..recording.recorder import Recorder, disk_failure
 from ..scenario.reading import Scenario
 from ..scenario.settings import agent_settings, coordinator_settings, switchboard_settings
+from .arrays import ArrayAgents, can_stand_in
+
+_RETRY_TICKS = 8  # between tries of the arrays, which cost about a tick to set up
 
 
 def run_offline(
@@ -39,17 +44,48 @@ def run_offline(
 
 
 def _loop(scenario: Scenario, board: Switchboard, recorder: Recorder, stopped: Callable[[], bool]) -> Outcome:
-    document = scenario.document
-    law, folder = document.control.law, scenario.path.parent
-    plant = Plant(scenario.spec, document.events, recorder.notice)
-    agents = {
-        bus: Agent(settings, load_law(law, folder)) for bus, settings in agent_settings(document, lockstep=True).items()
-    }
-    while plant.tick != scenario.spec.last_tick:
-        if stopped():
-            return Outcome("interrupted", "stopped by the user")
-        started = perf_counter()
-        measurements = plant.begin_tick()
+    plant = Plant(scenario.spec, scenario.document.events, recorder.notice)
+    with closing(_Fleet(scenario, plant, board, recorder)) as fleet:
+        while plant.tick != scenario.spec.last_tick:
+            if stopped():
+                return Outcome("interrupted", "stopped by the user")
+            started = perf_counter()
+            commands = fleet.act(plant.solve_tick())
+            recorder.row(plant.end_tick(commands), perf_counter() - started, False)
+    return Outcome("completed")
+
+
+class _Fleet:
+    """The agents and the coordinator, and the bulletins between them."""
+
+    def __init__(self, scenario: Scenario, plant: Plant, board: Switchboard, recorder: Recorder) -> None:
+        self._document = document = scenario.document
+        self._plant, self._board, self._recorder = plant, board, recorder
+        self._agents = {
+            bus: Agent(settings, load_law(document.control.law, scenario.path.parent))
+            for bus, settings in agent_settings(document, lockstep=True).items()
+        }
+        self._suits_arrays = document.control.law == "consensus"
+        self._arrays: ArrayAgents | None = None
+
+    def act(self, metered: Metered) -> Commands | None:
+        """Returns everybody's setpoints, or None once each agent has handed the plant its own."""
+        if self._arrays and (commands := self._arrays.act(metered)):
+            return commands
+        self.close()
+        agents, plant, board = self._agents, self._plant, self._board
+        self._act_one_by_one(plant.measurements(metered))
+        if self._suits_arrays and plant.tick % _RETRY_TICKS == 0 and can_stand_in(agents, plant, board):
+            self._arrays = ArrayAgents(agents, plant, board)
+        return None
+
+    def close(self) -> None:
+        if self._arrays:
+            self._arrays.hand_back()
+            self._arrays = None
+
+    def _act_one_by_one(self, measurements: Mapping[int, Measurement]) -> None:
+        agents, plant, board = self._agents, self._plant, self._board
         if plant.layout.wiring is not board.wiring:
             board.rewire(plant.layout.wiring)
         shares = {bus: agents[bus].measure(measurement) for bus, measurement in measurements.items()}
@@ -58,8 +94,6 @@ def _loop(scenario: Scenario, board: Switchboard, recorder: Recorder, stopped: C
             agent.receive(inbox)
             plant.accept(bus, setpoint := agent.act())
             if setpoint.signals:
-                recorder.signals(setpoint.tick, bus, setpoint.signals)
+                self._recorder.signals(setpoint.tick, bus, setpoint.signals)
         if survey := board.survey(plant.tick, shares):
-            board.accept(coordinate(survey, coordinator_settings(document)))
-        recorder.row(plant.end_tick(), perf_counter() - started, False)
-    return Outcome("completed")
+            board.accept(coordinate(survey, coordinator_settings(self._document)))

@@ -5,7 +5,7 @@ import numpy as np
 from ...grid.arrays import Complexes
 from ..records import Layout, PlantSpec, Sources
 
-Readings = tuple[list[complex], list[float], list[float]]  # P + jQ in MVA, the bus's voltage, and the source's
+Readings = tuple[Complexes, list[float], list[float]]  # P + jQ in MVA, the bus's voltage, and the source's
 
 
 class Meters:
@@ -22,4 +22,4 @@ class Meters:
             noise = (self._deviation * self._random.standard_normal(self._deviation.shape))[:, layout.online]
             power_pu = power_pu + noise[0] + 1j * noise[1]
             terminal_pu, source_pu = terminal_pu + noise[2], source_pu + noise[3]
-        return (power_pu * self._base_mva).tolist(), terminal_pu.tolist(), source_pu.tolist()
+        return power_pu * self._base_mva, terminal_pu.tolist(), source_pu.tolist()
