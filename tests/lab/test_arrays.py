@@ -29,7 +29,7 @@ def both_ways(tmp_path, monkeypatch, events, **changes):
     """The two results, and the number of ticks that the arrays took."""
     tables = {
         "network": {"links": LINKS, "stale_after_s": 0.1},
-        "control": {"law": "consensus", "watchdog_s": 0.1},
+        "control": {"law": "consensus", "watchdog_s": 0.1} | changes.pop("control", {}),
         "inverter": [{"bus": bus, "p_kw": 300 + bus, "q_kvar": 200} for bus in BUSES],
     }
     path = scenario_file(tmp_path, events, base="baran-wu", **tables | changes)
@@ -45,13 +45,13 @@ def both_ways(tmp_path, monkeypatch, events, **changes):
 
 
 def test_arrays_hand_over_to_the_agents_and_back_at_every_kind_of_event(tmp_path, monkeypatch):
-    assert 150 < both_ways(tmp_path, monkeypatch, EVENTS, duration_s=7.6, tertiary={"enabled": True}) < 330
+    changes = {"duration_s": 7.6, "tertiary": {"enabled": True}, "control": {"start_s": 0.2}}
+    assert 150 < both_ways(tmp_path, monkeypatch, EVENTS, **changes) < 330
 
 
-def test_arrays_follow_noisy_hardware_a_late_start_and_tight_limits(tmp_path, monkeypatch):
+def test_arrays_follow_noisy_hardware_and_tight_limits(tmp_path, monkeypatch):
     changes = {
         "hardware": {"preset": "typical", "noise_pu": 0.002},
-        "control": {"law": "consensus", "start_s": 0.2},
         "limits": {"frequency_hz": 0.001, "ramp_pu_per_s": 0.001},
     }
     assert both_ways(tmp_path, monkeypatch, EVENTS[:3], duration_s=1.2, **changes) > 20
