@@ -41,6 +41,7 @@ nav:
   - Getting started:
       - Install and first run: install.md
       - Tutorial: tutorial.md
+      - Notebook: repository/examples/notebook/grid-to-figure.ipynb.md
       - Glossary: glossary.md
   - How-to guides:
       - Bring your own grid: grids.md

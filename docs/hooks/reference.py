@@ -6,6 +6,7 @@ import io
 import os
 import re
 from importlib import import_module
+from typing import ClassVar, get_origin
 from unittest import mock
 
 import typer.main
@@ -73,7 +74,13 @@ def function_reference(function):
 
 def class_reference(cls):
     members = {name: member for name, member in vars(cls).items() if not name.startswith("_")}
-    attributes = {name: kind for name, kind in inspect.get_annotations(cls).items() if not name.startswith("_")}
+    attributes = {
+        name: kind
+        for base in reversed(cls.__mro__)
+        if base.__module__.startswith("droopless.")
+        for name, kind in inspect.get_annotations(base).items()
+        if not name.startswith("_") and get_origin(kind) is not ClassVar
+    }
     for name, member in members.items():
         if isinstance(member, property):
             attributes[name] = inspect.signature(member.fget).return_annotation

@@ -13,6 +13,7 @@ import nbclient
 import nbformat
 from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File
+from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parents[2]
 RELATIVE_LINK = re.compile(r"(?<=\]\()(?![a-z]+:|#)[^)#\s]+")
@@ -73,7 +74,8 @@ def executed(path):
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(path.parent, scratch, dirs_exist_ok=True)
-        return nbclient.execute(notebook, cwd=scratch, timeout=600)
+        no_port = Config(KernelManager={"transport": "ipc", "ip": f"{scratch}/kernel"})
+        return nbclient.execute(notebook, cwd=scratch, timeout=600, config=no_port)
 
 
 def blocks_of(cell):
