@@ -1,4 +1,4 @@
-"""The code in the tutorial and in the page on laws, run as it is printed."""
+"""The code in the tutorial and in the page on laws, run as it is printed, and the protocol's table of settings."""
 
 import os
 import re
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from droopless.agents import AgentSettings
 from droopless.lab import run
 from support.runs import event, scenario_file
 
@@ -45,3 +46,9 @@ def test_the_example_on_the_page_of_laws_shares_power(tmp_path):
     control = {"law": file, "parameters": {"filter_s": 0.05}}
     source = scenario_file(tmp_path, [step], base="voltage-squeeze", duration_s=5.0, control=control)
     assert run(source, mode="offline", out=tmp_path / "run").summary.met
+
+
+def test_the_protocol_describes_every_setting_of_an_agent():
+    table = (DOCS / "protocol.md").read_text("utf-8").partition("| Setting | Type |")[2].partition("\n\n")[0]
+    described = {name for row in table.splitlines()[2:] for name in re.findall(r"`(\w+)`", row.split("|")[1])}
+    assert described == set(AgentSettings._fields)

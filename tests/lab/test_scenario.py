@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from droopless.lab import InputError, builtin_scenarios, load_scenario, run
-from droopless.lab.scenario import tables
+from droopless.lab.scenario import grid_table, tables
 from support.runs import event, scenario_file
 
 MANUAL = Path(__file__).parents[2] / "docs" / "scenario.md"
@@ -101,7 +101,7 @@ def test_the_manual_has_a_row_for_every_key():
     keys = [
         field.alias or key
         for table in tables.Table.__subclasses__()
-        if table.__module__ == tables.__name__
+        if table.__module__ in (tables.__name__, grid_table.__name__)
         for key, field in table.model_fields.items()
     ]
     assert "duration_s" in keys
