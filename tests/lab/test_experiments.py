@@ -105,3 +105,30 @@ def test_delay_file(play, tmp_path):
     }
     calm = play("delay-file", {"network.delay_file": str(tmp_path / "calm.csv"), **gains})
     assert congested.summary.met and settling_s(congested) > settling_s(calm)
+
+
+def test_own_signals(play):
+    played = play("own-signals")
+    ring = played.p_share[:, [0, 1, 2, 4, 3]]
+    expected = 2 * ring - np.roll(ring, 1, axis=1) - np.roll(ring, -1, axis=1)
+    assert played.signals["disagreement_p"][:, [0, 1, 2, 4, 3]] == pytest.approx(expected, abs=1e-9)
+    reactive = played.signals["disagreement_q"]
+    assert np.abs(reactive[100]).max() > 0.5 and np.abs(reactive[-1]).max() < 1e-6
+    assert np.abs(reactive.sum(axis=1)).max() < 1e-9
+
+
+@pytest.mark.slow
+def test_event_figures(play):
+    played = play("event-figures")
+    started, step = played.summary.events
+    assert played.summary.met and (started.type, step.type) == ("control_started", "load_step")
+    assert started.frequency_nadir_hz == pytest.approx(50 - 0.15 * played.p_share[0, 0], abs=1e-3)
+    assert step.frequency_nadir_hz == pytest.approx(played.f_hz[played.t_s >= 8].min())
+    assert step.frequency_nadir_hz < 49.98 and 0 < step.settling_s < step.frequency_settling_s
+
+
+@pytest.mark.slow
+def test_line_dynamics(play):
+    dynamic, phasor = play("line-dynamics").summary, play("line-dynamics", {"plant.model": "phasor"}).summary
+    assert "a swing is growing" in dynamic.rest.text and "unstable" in dynamic.warnings[0]
+    assert phasor.objectives["at_rest"] and phasor.objectives["active_sharing"]
