@@ -11,7 +11,19 @@ import psutil
 
 from droopless.lab.main import ONE_THREAD
 
-PARTS = ("lockstep", "solves", "scaling", "fleet", "startup", "realtime", "console", "dynamic", "profiles", "importers")
+PARTS = (
+    "lockstep",
+    "offline",
+    "solves",
+    "scaling",
+    "fleet",
+    "startup",
+    "realtime",
+    "console",
+    "dynamic",
+    "profiles",
+    "importers",
+)
 _STOLEN = 0.02  # share of the processors' time, above which a line says so
 
 
