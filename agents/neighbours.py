@@ -19,10 +19,11 @@ class NeighbourTable:
     def update(self, inbox: Inbox) -> None:
         held, expires = self._held, inbox.tick + self._patience
         for share in inbox.shares:
-            if share.bus in held:
-                last = held[share.bus]
+            bus = share.bus
+            if bus in held:
+                last = held[bus]
                 if last is None or share.tick > last.tick:  # else it was overtaken, or is a duplicate
-                    held[share.bus], self._expires[share.bus] = share, expires
+                    held[bus], self._expires[bus] = share, expires
         for bus in inbox.gone:
             if bus in held:
                 self._expires[bus] = -1

@@ -92,8 +92,9 @@ class AgentProcess(Member):
         self._measured_at = monotonic()
         self._share, self._setpoint = self.agent.measure(measurement), None
         self.connection.send(self._outbox, self._share)
-        for _ in range(len(self._early)):  # those that are still early go back
-            self._delivered(self._early.popleft())
+        if self._early:
+            for _ in range(len(self._early)):  # those that are still early go back
+                self._delivered(self._early.popleft())
 
     def _delivered(self, inbox: Inbox) -> None:
         share = self._share

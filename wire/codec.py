@@ -1,15 +1,14 @@
 """Messages to bytes and back. A payload is the msgpack array [version, kind, field, field, ...].
 
-The checks are built from the type hints in messages.py. msgspec would do that faster, but as of 0.23 it refuses a
-NamedTuple with appended fields, which the protocol promises to ignore, and it lets NaN and infinity through as floats.
+The checks are built from the type hints in messages.py. msgspec does that faster, but as of 0.23 it refuses a
+NamedTuple with appended fields, which the protocol promises to ignore. So it serves only as the shortcut in usual.py.
 """
 
 from collections.abc import Callable, Mapping
 from functools import cache
-from itertools import takewhile
 from math import isfinite
 from operator import call
-from types import NoneType, UnionType
+from types import UnionType
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import msgpack
@@ -17,6 +16,7 @@ import msgpack
 from .errors import BadMessageError
 from .extended import later_names
 from .messages import Failure, Hello, Inbox, Message, Offer, Setpoint, Share, Tick
+from .usual import HEAD, REFUSALS, usual_readers
 
 VERSION = 1
 MAX_PAYLOAD = 8 << 20  # bytes; a wiring of 50,000 directed links fits
@@ -31,15 +31,26 @@ _Check = Callable[[Any], Any]  # returns a decoded value as the type that it sho
 
 def encode(message: Message) -> bytes:
     if type(message) is Inbox:  # the one message in which weights travel. One that is left out is 1.
-        shares = [share if share.weight == 1 else (*share, share.weight) for share in message.shares]
-        payload: bytes = _pack((VERSION, "inbox", message.tick, shares, *message[2:]))
+        tick, shares, gone, offset = message
+        arrays = [share if share.weight == 1 else (*share, share.weight) for share in shares]
+        payload: bytes = _pack((VERSION, "inbox", tick, arrays, gone, offset))
     else:
-        payload = _pack((VERSION, _KIND[type(message)], *message))
+        payload = _pack(_HEADS[type(message)] + message)
     return payload
 
 
 def decode(payload: bytes) -> Message:
     """The message in `payload`, with every field checked. Raises BadMessageError and nothing else."""
+    if len(payload) <= _SMALL_PAYLOAD and (reader := _USUAL.get(payload[:HEAD])):
+        unpack, build = reader
+        try:
+            return build(unpack(payload)[2:])
+        except REFUSALS:
+            pass
+    return _decode_any(payload)
+
+
+def _decode_any(payload: bytes) -> Message:
     if len(payload) > MAX_PAYLOAD:
         raise BadMessageError("oversized")
     try:
@@ -190,19 +201,6 @@ def _record(kind: type, hints: tuple[Any, ...], defaults: tuple[Any, ...] = ()) 
     field_count = len(hints)
     build: Any = tuple.__new__  # quicker than a NamedTuple's own constructor
 
-    # The messages of a tick start with plain numbers. If those are as expected, they pass in one go.
-    usual_types = (float if hint == float | None else hint for hint in hints)
-    number_types = tuple(takewhile(lambda hint: hint in (int, float), usual_types))
-    number_count = len(number_types)
-    other_checks = field_checks[number_count:]
-
-    # Most of them then have only empty maps and defaults, and pass whole.
-    required_count = field_count - len(defaults)
-    empty: list[Any] = [{} if get_origin(hint) is Mapping else ... for hint in hints[:required_count]]
-    plain_rest = (*empty, *defaults)[number_count:]
-    plain_types = (*number_types, *map(type, plain_rest))
-    may_be_plain = all(type(each) in (dict, float, int, NoneType) for each in plain_rest)
-
     def check(value: Any) -> Any:
         if type(value) is not tuple:
             raise TypeError
@@ -211,17 +209,7 @@ def _record(kind: type, hints: tuple[Any, ...], defaults: tuple[Any, ...] = ()) 
             if absent > len(defaults):
                 raise TypeError
             value += defaults[-absent:]
-        numbers = value[:number_count]
-        is_plain = may_be_plain and value[number_count:] == plain_rest and tuple(map(type, value)) == plain_types
-        if is_plain and isfinite(sum(numbers)):
-            return build(kind, value)
-        numbers_are_sound = tuple(map(type, numbers)) == number_types and isfinite(sum(numbers))
-        if not numbers_are_sound:  # field by field, to convert a whole number or to find the reason
-            return build(kind, map(call, field_checks, value))
-        if not other_checks:
-            return build(kind, numbers)
-        others = tuple(map(call, other_checks, value[number_count:]))
-        return build(kind, numbers + others)
+        return build(kind, map(call, field_checks, value))
 
     return check
 
@@ -232,3 +220,5 @@ def _size_limit(kind: type) -> int:
 
 _KIND = {kind: kind.__name__.lower() for kind in get_args(Message)}
 _READERS = {name: (_check_for(kind), _size_limit(kind)) for kind, name in _KIND.items()}
+_USUAL = usual_readers(VERSION)
+_HEADS = {kind: (VERSION, name) for kind, name in _KIND.items()}

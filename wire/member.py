@@ -31,6 +31,7 @@ class Member(ABC):
         self._past_epochs: set[str] = set()
         self._control = topics.control(name)
         self._stopped = asyncio.Event()
+        self._serving = True  # until stopped; quicker to ask than the event
         self._status = 0
 
     @abstractmethod
@@ -53,19 +54,24 @@ class Member(ABC):
     async def run(self) -> int:
         """Serves until dismissed or stopped, and returns the exit status."""
         connecting = asyncio.create_task(self.connection.maintain(), name="connection")
-        connecting.add_done_callback(lambda _: self._stopped.set())
-        while not self._stopped.is_set():
-            self.say_hello()
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._stopped.wait(), HEARTBEAT_S)
+        connecting.add_done_callback(lambda _: self.stop())
+        self._beat()
+        try:
+            await self._stopped.wait()
+        finally:
+            self._next_beat.cancel()
         connecting.cancel()
         with contextlib.suppress(asyncio.CancelledError):
             await connecting
         return self._status
 
+    def _beat(self) -> None:
+        self._next_beat = asyncio.get_running_loop().call_later(HEARTBEAT_S, self._beat)
+        self.say_hello()
+
     def stop(self, status: int = 0) -> None:
         if not self._stopped.is_set():
-            self._status = status
+            self._status, self._serving = status, False
             self._stopped.set()
 
     def fail(self, text: str) -> None:
@@ -88,7 +94,7 @@ class Member(ABC):
             self.say_hello()
 
     def _receive(self, topic: str, message: Message) -> None:
-        if self._stopped.is_set():
+        if not self._serving:
             return
         if topic != self._control:
             if self.epoch:

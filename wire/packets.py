@@ -23,6 +23,9 @@ def _packet(first_byte: int, body: bytes) -> bytes:
     return b"%b%c%b" % (bytes(head), size, body)
 
 
+_PUBLISH_HEADS = [_packet(0x30, bytes(size)).removesuffix(bytes(size)) for size in range(1024)]  # of a tick's messages
+
+
 def connect(client_id: str, username: str | None, password: str | None, keepalive_s: int) -> bytes:
     flags, login = 0x02, b""  # a clean session
     if username is not None:
@@ -39,8 +42,8 @@ def subscribe(filters: Iterable[str]) -> bytes:
 def publish(topic: bytes, payload: bytes) -> bytes:
     """`topic` is already encoded by `text`."""
     size = len(topic) + len(payload)
-    if size < 128:  # as most of a tick's messages are
-        return b"\x30%c%b%b" % (size, topic, payload)
+    if size < len(_PUBLISH_HEADS):
+        return _PUBLISH_HEADS[size] + topic + payload
     return _packet(0x30, topic + payload)
 
 
@@ -66,7 +69,9 @@ class Splitter:
         start, end = 0, len(data)
         while start + 1 < end:
             size, body = data[start + 1], start + 2
-            if size > 127:
+            if size > 127 and body < end and data[body] < 128:
+                size, body = size - 128 + 128 * data[body], body + 1
+            elif size > 127:
                 size, body = _long_size(data, start + 1)
                 if size < 0:
                     break

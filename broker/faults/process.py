@@ -168,7 +168,7 @@ class SwitchboardProcess(Member):
 
 def _checked(share: Share) -> Share:
     """A sender has no say in its weight."""
-    if max(abs(share.p), abs(share.q)) > MAX_MAGNITUDE:
+    if abs(share.p) > MAX_MAGNITUDE or abs(share.q) > MAX_MAGNITUDE:
         raise BadMessageError("non_finite")
     return share if share.weight == 1 else share._replace(weight=1.0)
 

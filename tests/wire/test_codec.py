@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from droopless.wire import codec
 from droopless.wire.codec import MAX_PAYLOAD, decode, encode, read_settings
 from droopless.wire.errors import BadMessageError
 from droopless.wire.messages import (
@@ -18,6 +19,7 @@ from droopless.wire.messages import (
     Inbox,
     Measurement,
     Message,
+    Offer,
     Setpoint,
     Share,
     Tick,
@@ -192,3 +194,52 @@ def test_a_weight_travels_in_an_inbox_unless_it_is_one():
     assert msgpack.unpackb(payload)[3] == [[2, 7, 0.5, 0.25, {}], [3, 7, 0.5, 0.25, {}, 2.5]]
     assert [share.weight for share in decode(payload).shares] == [1.0, 2.5]
     assert reason([1, "inbox", 7, [[3, 7, 0.5, 0.25, {}, math.inf]], [], None]) == "non_finite"
+
+
+BULLETIN = Share(2, 7, 0.5, -0.0, {"x": 1.0})
+USUAL = [
+    Measurement(7, 0, 60.0, 5.0, 0.1, 1.02, 80.0, 10.0, 1.01, 1.03, 50.0),
+    BULLETIN,
+    Offer(2, 7, BULLETIN),
+    Inbox(7, (BULLETIN,), (6,), (0.1, 0.2)),
+    Setpoint(7, 0.1, 1.02, 50.0, {"x": 1.0}),
+    Tick(7, 2),
+]
+
+
+def outcome(read, payload):
+    try:
+        return repr(read(payload))
+    except BadMessageError as error:
+        return error.reason
+
+
+def with_one_item_replaced(value, odd):
+    yield odd
+    if isinstance(value, list | dict):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            for changed in with_one_item_replaced(value[key], odd):
+                whole = value.copy()
+                whole[key] = changed
+                yield whole
+
+
+@pytest.mark.parametrize("message", USUAL, ids=lambda message: type(message).__name__)
+def test_the_shortcut_takes_a_ticks_message_and_never_differs_from_the_full_checks(message, monkeypatch):
+    payload = encode(message)
+    odd_items = [math.nan, math.inf, -math.inf, True, 1, 2**64 - 1, 1.0, None, "1", b"1", [], {}, {b"x": 1.0}, {1: 1.0}]
+    variants = [msgpack.packb(x) for odd in odd_items for x in with_one_item_replaced(msgpack.unpackb(payload), odd)]
+    variants += [payload[:at] + byte + payload[at + 1 :] for at in range(len(payload)) for byte in (b"\xdd", b"\xff")]
+    for variant in variants:
+        assert outcome(decode, variant) == outcome(codec._decode_any, variant)
+    monkeypatch.delattr(codec, "_decode_any")
+    assert repr(decode(payload)) == repr(message)
+
+
+def test_an_inbox_that_claims_many_bulletins_takes_no_memory():
+    tracemalloc.start()
+    try:
+        assert reason(b"\x96\x01\xa5inbox\x07\xdd" + (10**7).to_bytes(4)) == "malformed"
+        assert tracemalloc.get_traced_memory()[1] < 1e6
+    finally:
+        tracemalloc.stop()

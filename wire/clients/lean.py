@@ -72,15 +72,13 @@ class LeanClient(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         self._heard = True
         for first_byte, body in self._splitter.feed(data):
-            kind = first_byte >> 4
             try:
                 if body is None:
                     self._receive("", None, False)
-                elif kind == packets.PUBLISH:
-                    topic_end = 2 + int.from_bytes(body[:2])
-                    retained = first_byte & 1 == 1
-                    self._receive(body[2:topic_end].decode(errors="replace"), body[topic_end:], retained)
-                elif kind in (packets.CONNACK, packets.SUBACK):
+                elif first_byte >> 4 == packets.PUBLISH and len(body) >= 2:
+                    topic_end = 2 + 256 * body[0] + body[1]
+                    self._receive(body[2:topic_end].decode("utf-8", "replace"), body[topic_end:], first_byte & 1 == 1)
+                elif first_byte >> 4 in (packets.CONNACK, packets.SUBACK):
                     self._answers.put_nowait(body)
             except Exception as error:  # the loop would only log it, so `watch` raises it
                 self._crash = error
