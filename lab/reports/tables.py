@@ -6,23 +6,26 @@ from ..folder.summary import Settling, Summary
 from .page import Section
 
 _NONE = "–"
-_EVENT_COLUMNS = {  # the title and the format of each key
+_SETTLING_COLUMNS = {  # the title and the format of each key
     "window_s": ("Window (s)", "g"),
     "settling_s": ("Sharing settles (s)", "g"),
     "frequency_settling_s": ("Frequency settles (s)", "g"),
     "voltage_settling_s": ("Voltage settles (s)", "g"),
+    "active_error_integral_s": ("Integrated active error (s)", ".3g"),
+    "reactive_error_integral_s": ("Integrated reactive error (s)", ".3g"),
+    "frequency_error_integral_hz_s": ("Integrated frequency error (Hz·s)", ".3g"),
+}
+_EXTREME_COLUMNS = {
     "frequency_nadir_hz": ("Nadir (Hz)", ".4f"),
     "frequency_peak_hz": ("Peak (Hz)", ".4f"),
     "rocof_hz_per_s": ("RoCoF (Hz/s)", ".3g"),
-    "voltage_min_pu": ("Lowest (p.u.)", ".4f"),
-    "voltage_max_pu": ("Highest (p.u.)", ".4f"),
-    "active_error_integral_s": ("∫ active error (s)", ".3g"),
-    "reactive_error_integral_s": ("∫ reactive error (s)", ".3g"),
-    "frequency_error_integral_hz_s": ("∫ frequency error (Hz·s)", ".3g"),
+    "voltage_min_pu": ("Lowest voltage (p.u.)", ".4f"),
+    "voltage_max_pu": ("Highest voltage (p.u.)", ".4f"),
 }
+_CURRENT_COLUMN = {"peak_current_pu": ("Highest current (p.u.)", ".3f")}
 _INVERTER_COLUMNS = {
     "bus": ("Inverter", "d"),
-    "peak_current_pu": ("Highest current (p.u.)", ".3f"),
+    **_CURRENT_COLUMN,
     "current_limit_pu": ("Limit (p.u.)", "g"),
     "limited_s": ("Time at the limit (s)", ".3g"),
     "trips": ("Trips", "d"),
@@ -31,26 +34,37 @@ _INVERTER_COLUMNS = {
 }
 
 
-def event_figures(summary: Summary, events: Sequence[Settling], first_mark: int, heading: str) -> list[Section]:
-    """A run that an earlier release stored has none."""
+def event_figures(summary: Summary, events: Sequence[Settling], first_mark: int, of_run: str) -> list[Section]:
+    """`of_run` ends each heading. A run that an earlier release stored has no figures."""
     if summary.limits.rocof_window_s is None:
         return []
-    table = [["Mark", *(title for title, _ in _EVENT_COLUMNS.values())]]
-    table += [[str(mark), *_cells(event, _EVENT_COLUMNS)] for mark, event in enumerate(events, first_mark)]
-    note = (
-        "An event's window runs to the next disturbance, or to the end. The rate of change of frequency (RoCoF) is "
-        f"taken over {summary.limits.rocof_window_s:g} s, and the voltages are those of all live buses. A dash means "
-        "that it did not settle and hold, or could not be measured."
+
+    def table(columns: dict[str, tuple[str, str]]) -> list[list[str]]:
+        rows = [[str(mark), *_cells(event, columns)] for mark, event in enumerate(events, first_mark)]
+        return [["Mark", *(title for title, _ in columns.values())], *rows]
+
+    of_settling = (
+        "An event's window runs to the next disturbance, or to the end of the run. "
+        "A dash means that the quantity did not settle and hold, or could not be measured."
     )
-    return [Section(heading, [note], table)]
+    of_extremes = (
+        f"The rate of change of frequency (RoCoF) is taken over {summary.limits.rocof_window_s:g} s, "
+        "and the voltages are those of all live buses."
+    )
+    extremes = _EXTREME_COLUMNS | (_CURRENT_COLUMN if summary.inverters else {})
+    return [
+        Section(f"Settling after each event{of_run}", [of_settling], table(_SETTLING_COLUMNS)),
+        Section(f"Extremes after each event{of_run}", [of_extremes], table(extremes)),
+    ]
 
 
-def inverter_figures(summary: Summary, heading: str) -> list[Section]:
+def inverter_figures(summary: Summary, of_run: str) -> list[Section]:
     if not summary.inverters:
         return []
     table = [[title for title, _ in _INVERTER_COLUMNS.values()]]
     table += [_cells(inverter, _INVERTER_COLUMNS) for inverter in summary.inverters]
-    return [Section(heading, ["Currents are on each inverter's rating, and are sampled once in each tick."], table)]
+    note = "Currents are on each inverter's rating, and are sampled once in each tick."
+    return [Section(f"Currents and trips{of_run}", [note], table)]
 
 
 def _cells(record: object, columns: dict[str, tuple[str, str]]) -> list[str]:

@@ -150,7 +150,7 @@ def _overlay(records: Sequence[Record]) -> str:
 
 
 def _verdict(record: Record, heading: str, events_heading: str) -> list[Section]:
-    summary = record.summary
+    summary, of_run = record.summary, heading.removeprefix("Verdict")
     words = [headline(summary), *remarks(summary)]
     if summary.status == "interrupted" and summary.reason:
         words.insert(1, f"Reason: {summary.reason}.")
@@ -158,7 +158,7 @@ def _verdict(record: Record, heading: str, events_heading: str) -> list[Section]
     table += [[each.objective, _MARKS[each.met], each.text] for each in findings(summary)]
     sections = [Section(heading, words, table)]
     if summary.warnings:
-        sections.append(Section(heading.replace("Verdict", "Warnings", 1), list(summary.warnings)))
+        sections.append(Section(f"Warnings{of_run}", list(summary.warnings)))
     if summary.events:
         shown = summary.events[-_MOST_EVENTS:]
         earlier = summary.events_omitted + len(summary.events) - len(shown)
@@ -168,8 +168,8 @@ def _verdict(record: Record, heading: str, events_heading: str) -> list[Section]
         ]
         note = [f"{earlier} earlier events are not listed here: see summary.json and events.jsonl."] * bool(earlier)
         sections.append(Section(events_heading, note, table))
-        sections += event_figures(summary, shown, earlier + 1, heading.replace("Verdict", "Figures", 1))
-    return sections + inverter_figures(summary, heading.replace("Verdict", "Currents and trips", 1))
+        sections += event_figures(summary, shown, earlier + 1, of_run)
+    return sections + inverter_figures(summary, of_run)
 
 
 def _origins(records: Sequence[Record], names: Sequence[str], first: str) -> list[list[str]]:

@@ -47,6 +47,22 @@ SETTLING = Measure(
 ERROR = Measure("Sharing error at the end", _final_error, median, {"type": "log", "exponentformat": "power"})
 
 
+def _of_events(title: str, column: str, worst: float) -> Measure:
+    """A run that did not complete counts as the worst, whatever it had reached by then."""
+
+    def of(row: dict[str, Any]) -> float:
+        return worst if row["status"] != "completed" or row[column] is None else float(row[column])
+
+    return Measure(title, of, median, {})
+
+
+OF_EVENTS = (
+    _of_events("Settling time of the frequency (s)", "frequency_settling_s", math.inf),
+    _of_events("Frequency nadir (Hz)", "frequency_nadir_hz", -math.inf),
+    _of_events("Largest RoCoF (Hz/s)", "rocof_hz_per_s", math.inf),
+)
+
+
 def sweep_page(plan: SweepPlan, rows: Rows) -> str:
     keys = [key for key in plan.keys if len({label(case.values[key]) for case in plan.cases}) > 1]
     keys.sort(key=lambda key: not _is_numeric(rows, key))  # a number makes the better axis
@@ -100,14 +116,16 @@ def _finite(value: float) -> float:
 
 def _curves(rows: Rows, x_key: str, others: Sequence[str]) -> Section:
     groups = list(_groups(rows, others).items())
+    measured = [measure for measure in OF_EVENTS if any(math.isfinite(measure.of(row)) for row in rows)]
     figures = [
         _curve(groups[start : start + _MOST_CURVES], x_key, measure, numeric=_is_numeric(rows, x_key))
         for start in range(0, min(len(groups), _MOST_MAPS * _MOST_CURVES), _MOST_CURVES)
-        for measure in (MET, SETTLING, ERROR)
+        for measure in (MET, SETTLING, ERROR, *measured)
     ]
     text = (
-        "Settling times and errors are medians, and bars reach from the best run to the worst that has a value. A "
-        "hollow point means that some runs did not settle or complete; no point, that at least half did not."
+        "Each run counts with its worst event. Points are medians, and bars reach from the best run to the worst that "
+        "has a value. A hollow point means that some runs did not settle or complete. There is no point where at least "
+        "half did not."
     )
     return Section(f"Against {x_key}", [text, *_cut(len(groups), _MOST_MAPS * _MOST_CURVES)], figures=figures)
 
@@ -121,7 +139,7 @@ def _curve(groups: Sequence[tuple[str, Rows]], x_key: str, measure: Measure, *, 
         ends = [[value for value in each if math.isfinite(value)] or [math.nan] for each in values]
         above, below = ([abs(pick(each) - y) for each, y in zip(ends, middle, strict=True)] for pick in (max, min))
         colour, shape = PALETTE[number % len(PALETTE)], _SHAPES[number]
-        symbols = [f"{shape}-open" if math.inf in each else shape for each in values]
+        symbols = [shape if all(map(math.isfinite, each)) else f"{shape}-open" for each in values]
         spread = measure is not MET and any(len(each) > 1 for each in values)
         data.append({
             "name": plain(name),

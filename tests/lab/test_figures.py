@@ -2,11 +2,14 @@
 
 import csv
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from droopless.lab import run, sweep
+from droopless.lab.sweeps.charts import OF_EVENTS
+from droopless.lab.sweeps.worker import COLUMNS
 from droopless.lab.verdict.excursions import Excursions
 from support.runs import droopless, event, read_summary, read_trace, scenario_file
 
@@ -142,6 +145,15 @@ def test_a_sweep_has_the_figures_of_each_event_and_the_worst_of_them(tmp_path):
     assert fault.settling_s is None and done.rows[1]["settling_s"] == max(step.settling_s, cleared.settling_s)
     assert done.rows[1]["frequency_nadir_hz"] == min(each.frequency_nadir_hz for each in summary.events)
     assert done.rows[1]["messages_sent"] == summary.messages.sent
+    assert "Frequency nadir (Hz)" in (done.folder / "report.html").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "sweeps.md").read_text("utf-8")
+    assert [column for column in COLUMNS if f"`{column}`" not in manual] == []
+
+
+def test_a_run_that_collapsed_never_improves_a_curve():
+    row = {"status": "collapsed", "frequency_settling_s": 0.0, "frequency_nadir_hz": 50.0, "rocof_hz_per_s": 0.0}
+    assert [measure.of(row) for measure in OF_EVENTS] == [np.inf, -np.inf, np.inf]
+    assert [measure.of(row | {"status": "completed"}) for measure in OF_EVENTS] == [0, 50, 0]
 
 
 def test_the_terminal_and_the_report_show_them(tmp_path):
