@@ -40,8 +40,8 @@ def clock_line(loop: StateLoop, *, level_is_held: bool) -> Finding:
         text = f"the clocks' errors make the sharing error grow by {effect.error_per_s:.3g} each second, without end"
         return Finding("clock_error", text, "linearisation", "info", math.inf)
     text = (
-        f"the clocks' errors will cause a sharing error of {effect.active_error:.2g} in active "
-        f"and {effect.reactive_error:.2g} in reactive power"
+        f"the clocks' errors will cause a sharing error of {round(effect.active_error, 7):.2g} in active "
+        f"and {round(effect.reactive_error, 7):.2g} in reactive power"
     )
     if effect.drift_pu_per_s > _LEAST_MOTION and not level_is_held:
         text += f", and the voltages will drift at {effect.drift_pu_per_s:.2g} p.u./s"

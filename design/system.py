@@ -64,7 +64,7 @@ class System:
     @cached_property
     def jacobian(self) -> Floats:
         """B = ∂S/∂x in steady state, with the load buses eliminated. x is of the sources, behind any coupling."""
-        if self.model.is_ideal and self.model.settles != "on droop":
+        if self.model.is_ideal and self.model.settles == "sharing":
             return self.jacobian_at(self.equilibrium)
         return self.scale[:, None] * self.plant.sensitivity
 

@@ -1,6 +1,5 @@
 """What the clocks' errors do to a stable loop in the long run."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ class ClockEffect(NamedTuple):
 
 def clock_effect(loop: StateLoop) -> ClockEffect:
     """Solves for the motion x(k) = x₀ + k·V·c, where the columns of V are the states that would rest."""
-    loop = replace(loop, leaks=True)
     recurrence, readings = loop.recurrence().with_hold_as_delay(), loop.sampled.readings
     resting = recurrence.resting
     size, free = resting.shape

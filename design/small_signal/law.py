@@ -7,8 +7,6 @@ import numpy as np
 
 from ...grid.arrays import Floats
 
-_LEAK_PER_S = 0.002
-
 
 @dataclass(frozen=True, eq=False)
 class LinearLaw:
@@ -30,13 +28,6 @@ class LinearLaw:
         by_own = np.zeros_like(self.by_own)
         return replace(self, by_own=by_own, by_disagreement=0 * self.by_disagreement, by_offset=0 * self.by_offset)
 
-    def without_leaks(self, step_s: float) -> "LinearLaw":
-        """An integrator that takes many minutes to forget is taken as a true one."""
-        by_own, places = self.by_own.copy(), np.arange(len(self.states))
-        keeps = by_own[places, places]
-        by_own[places, places] = np.where(np.abs(1 - keeps) < _LEAK_PER_S * step_s, 1.0, keeps)
-        return replace(self, by_own=by_own)
-
 
 class LawModel(Protocol):
     """The law of a whole fleet."""
@@ -48,7 +39,8 @@ class LawModel(Protocol):
     def has_gains(self) -> bool:
         """Whether it is the paper's law at heart, which rests only in exact sharing."""
 
-    def linear(self, bus: int, gain: Floats, step_s: float) -> LinearLaw: ...
+    def linear(self, bus: int, gain: Floats, step_s: float, degree: float) -> LinearLaw:
+        """`degree` is the sum of the weights of the links that this inverter hears."""
 
 
 class ConsensusModel:
@@ -56,7 +48,7 @@ class ConsensusModel:
 
     uses_links = has_gains = True
 
-    def linear(self, bus: int, gain: Floats, step_s: float) -> LinearLaw:
+    def linear(self, bus: int, gain: Floats, step_s: float, degree: float) -> LinearLaw:
         return LinearLaw((), ("p", "q"), np.zeros((2, 2)), gain, gain, np.eye(2))
 
 

@@ -12,8 +12,9 @@ from ...grid.network import Network
 from ...grid.power import Demand
 from ...grid.steady import SteadyState, steady_state
 
-# On the droop lines; in exact sharing, at the voltage that droop leaves; or in exact sharing at the nominal voltage.
+# On the droop lines; in exact sharing, at the voltage that droop leaves; or on droop lines that leaders have raised.
 Settles = Literal["on droop", "sharing", "restored"]
+_RESTORING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class PlantModel:
     constant_impedance: bool = False
     settles: Settles = "sharing"
     law_droop: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # a law's own, in Hz and p.u., by bus
+    leaders: tuple[int, ...] = ()  # the buses whose sources a law restores to the nominal voltage
 
     def fleet(self, buses: Sequence[int]) -> dict[int, Hardware]:
         return {bus: self.hardware.get(bus, Hardware(rating_pu=1.0)) for bus in buses}
@@ -60,6 +62,11 @@ class PlantModel:
             return settle(both, voltage_pu + float(np.mean([self.law_droop[bus][1] for bus in buses])))
         if self.settles == "on droop":
             return settle(fleet, voltage_pu, follow=self.dynamic)
-        if self.settles == "sharing" and any(each.has_droop for each in fleet.values()):
+        if self.settles == "restored":
+            leaders, level_pu = [i for i, bus in enumerate(buses) if bus in self.leaders], voltage_pu
+            for _ in range(_RESTORING_ROUNDS if leaders else 0):
+                level_pu += voltage_pu - float(np.abs(settle(fleet, level_pu).source_voltage[leaders]).mean())
+            return settle(fleet, level_pu)
+        if any(each.has_droop for each in fleet.values()):
             voltage_pu = float(np.abs(settle(fleet, voltage_pu).voltage[network.case.nodes(buses)]).mean())
         return settle({bus: replace(each, droop_hz=0.0, droop_pu=0.0) for bus, each in fleet.items()}, voltage_pu)

@@ -23,7 +23,6 @@ class StateLoop(ClosedLoop):
     plant: LinearPlant
     law: LawModel
     gains: Floats
-    leaks: bool = False  # whether to keep the slow leaks of the law's integrators, which are the slowest modes of all
 
     @property
     def size(self) -> int:
@@ -35,10 +34,9 @@ class StateLoop(ClosedLoop):
 
     @cached_property
     def _laws(self) -> list[LinearLaw]:
-        laws = [self.law.linear(bus, gain, self.step_s) for bus, gain in zip(self.plant.fleet, self.gains, strict=True)]
-        for place in self.graph.without_agent:
-            laws[place] = laws[place].idle()
-        return laws if self.leaks or not self.law.has_gains else [law.without_leaks(self.step_s) for law in laws]
+        agents = zip(self.plant.fleet, self.gains, self.graph.weights.sum(axis=1).tolist(), strict=True)
+        laws = [self.law.linear(bus, gain, self.step_s, degree) for bus, gain, degree in agents]
+        return [law.idle() if place in self.graph.without_agent else law for place, law in enumerate(laws)]
 
     @cached_property
     def sampled(self) -> SampledPlant:
@@ -98,7 +96,7 @@ class StateLoop(ClosedLoop):
         recurrence = self.recurrence()
         rate = -math.log(max(recurrence.growth_per_tick(), 1e-300)) / self.step_s
         # The paper's law leaves the voltage level free, and an integrator in it the frequency. No more may rest.
-        stalls = self.law.has_gains and recurrence.resting.shape[1] > 1 + max(len(x.states) for x in self._laws)
+        stalls = self.law.has_gains and recurrence.resting.shape[1] > 1 + any(x.states for x in self._laws)
         if stalls or not self.can_settle or abs(rate) * self.step_s < NEUTRAL:
             return min(rate, 0.0)
         return rate

@@ -183,7 +183,7 @@ def _doubt(condition: Condition, *, is_start: bool) -> str | None:
     try:
         condition.system.jacobian  # noqa: B018
     except NoSolutionError as error:
-        on_droop = condition.system.model.settles == "on droop"
+        on_droop = condition.system.model.settles != "sharing"
         return f"there is no {'steady state' if on_droop else 'sharing equilibrium'}: {error}"
     if condition.links.sizing_delay_s() > MAX_DELAY_TICKS * condition.step_s:
         return f"the delay is over {MAX_DELAY_TICKS} steps: stability is unchecked"

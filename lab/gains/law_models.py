@@ -6,7 +6,7 @@ So its model cannot differ from what the agents run.
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ PAPERS_LOOP = ("consensus", "guarded")  # away from the edges of the band
 _WITHOUT_LINKS = ("none", "droop")
 _SETTLES: dict[str, Settles] = {"none": "on droop", "droop": "on droop", "pinned": "restored"}
 _NUDGE = 2.0**-14  # the laws are linear but for their limits, which this stays within
+_TRIM_NUDGE = 2.0**-30  # and `driftless` clips at the size of a clock's error
 _ROUNDING = 1e-8
 
 
@@ -47,6 +48,7 @@ def plant_model(spec: PlantSpec, law: str, settings: Mapping[int, AgentSettings]
         constant_impedance=spec.constant_impedance,
         settles=_SETTLES.get(law, "sharing"),
         law_droop=law_droop,
+        leaders=tuple(bus for bus, each in settings.items() if law == "pinned" and each.parameters["pin"]),
     )
 
 
@@ -54,7 +56,7 @@ def plant_model(spec: PlantSpec, law: str, settings: Mapping[int, AgentSettings]
 class _ProbedModel:
     name: str
     settings: Mapping[int, AgentSettings]
-    _known: dict[tuple[int, bytes, float], LinearLaw] = field(default_factory=dict, init=False)
+    _known: dict[tuple[int, bytes, float, float], LinearLaw] = field(default_factory=dict, init=False)
 
     @property
     def uses_links(self) -> bool:
@@ -64,20 +66,34 @@ class _ProbedModel:
     def has_gains(self) -> bool:
         return self.name in LAWS_WITH_GAINS
 
-    def linear(self, bus: int, gain: Floats, step_s: float) -> LinearLaw:
-        if (key := (bus, gain.tobytes(), step_s)) not in self._known:
+    def linear(self, bus: int, gain: Floats, step_s: float, degree: float) -> LinearLaw:
+        if (key := (bus, gain.tobytes(), step_s, degree)) not in self._known:
             (k11, k12), (k21, k22) = gain.tolist()
             settings = self.settings[bus]._replace(step_s=step_s, gain=((k11, k12), (k21, k22)))
-            self._known[key] = _Probe(BUILTIN_LAWS[self.name], settings, shares_only=self.has_gains).linear()
+            law = _Probe(BUILTIN_LAWS[self.name], settings, degree, shares_only=self.has_gains).linear()
+            self._known[key] = _comparing_droop_terms(law, settings) if self.name == "pinned" else law
         return self._known[key]
+
+
+def _comparing_droop_terms(law: LinearLaw, settings: AgentSettings) -> LinearLaw:
+    """`pinned` compares droop times share, which differs from comparing shares where the droops are unequal."""
+    droop = np.array([settings.droop_hz, settings.droop_pu])
+    by_shares, by_others = np.split(law.by_disagreement, [2], axis=1)
+    by_terms = by_shares / np.where(droop > 0, droop, 1.0)
+    return replace(
+        law,
+        by_disagreement=np.hstack([0 * by_shares, by_others, by_terms]),
+        sends=np.vstack([law.sends, droop[:, None] * law.sends[:2]]),
+    )
 
 
 class _Probe:
     """One tick of a law, as a function of a vector: its states, its readings, its disagreements and its offsets."""
 
-    def __init__(self, law: type[Law], settings: AgentSettings, *, shares_only: bool) -> None:
+    def __init__(self, law: type[Law], settings: AgentSettings, degree: float, *, shares_only: bool) -> None:
         """With `shares_only`, the rest of a bulletin is not passed on, which leaves a guard's level control idle."""
-        self._settings = settings
+        self._settings, self._degree = settings, degree
+        self._nudge = _TRIM_NUDGE if shares_only else _NUDGE
         level_pu = sum(settings.voltage_band_pu) / 2
         readings = np.array([1.0, 1.0, level_pu, level_pu, level_pu, settings.frequency_hz])
         self._law = law(**settings.parameters)
@@ -89,15 +105,15 @@ class _Probe:
         # Its states are the numbers that a tick changes, when nothing is where it would rest.
         self._states: list[str] = []
         inputs = np.concatenate([readings, np.zeros(len(self._channels) + 2)])
-        stirred = inputs + _NUDGE * np.random.default_rng(0).standard_normal(len(inputs))
+        stirred = inputs + self._nudge * np.random.default_rng(0).standard_normal(len(inputs))
         before, after = vars(self._law), vars(self._play(stirred)[0])
         self._states = [key for key, value in after.items() if isinstance(value, float) and before.get(key) != value]
         self._origin = np.concatenate([[before.get(key, after[key]) for key in self._states], inputs])
 
     def linear(self) -> LinearLaw:
-        nudges = _NUDGE * np.eye(len(self._origin))
+        nudges = self._nudge * np.eye(len(self._origin))
         differences = [self._play(self._origin + each)[1] - self._play(self._origin - each)[1] for each in nudges]
-        slopes = np.array(differences).T / (2 * _NUDGE)
+        slopes = np.array(differences).T / (2 * self._nudge)
         states, own = len(self._states), len(self._states) + len(READINGS)
         read = np.flatnonzero(np.abs(slopes[:, states:own]).max(axis=0) > _ROUNDING)
         kept = [*range(states), *(states + read)]
@@ -120,9 +136,10 @@ class _Probe:
         own = self._reading(readings)
         whole = {"p": own.p, "q": own.q, **law.share(own)}
         bulletin = np.array([whole[channel] for channel in self._channels])
-        heard = dict(zip(self._channels, (bulletin - disagreements).tolist(), strict=True))
+        heard = dict(zip(self._channels, (bulletin - disagreements / (self._degree or 1.0)).tolist(), strict=True))
         law.offset = float(offsets[0]), float(offsets[1])
-        rates = law.control(own, [Share(self._settings.bus + 1, own.tick, heard.pop("p"), heard.pop("q"), heard)])
+        neighbour = Share(self._settings.bus + 1, own.tick, heard.pop("p"), heard.pop("q"), heard, self._degree)
+        rates = law.control(own, [neighbour] if self._degree else [])
         return law, np.concatenate([[vars(law)[key] for key in self._states], rates, bulletin])
 
     def _reading(self, readings: Floats) -> Reading:

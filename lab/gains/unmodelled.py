@@ -32,10 +32,9 @@ def unmodelled(scenario: Scenario, conditions: Conditions) -> Iterator[Finding]:
     if external := [str(inverter.bus) for inverter in scenario.document.inverters if inverter.external]:
         text = f"these lines hold only if the external agents (at bus {', '.join(external)}) run the scenario's law"
         yield _line("external_agents", text)
-    if scenario.document.control.law in ("guarded", "driftless"):
-        yield _line(
-            "scope", "these lines cover the sharing loop, not the guard's voltage limiting or its level control"
-        )
+    if (law := scenario.document.control.law) in ("guarded", "driftless"):
+        text = "these lines cover the sharing loop, not the guard's voltage limiting or its level control"
+        yield _line("scope", text + (", nor the centring of the trims" if law == "driftless" else ""))
 
 
 def _on_the_links(conditions: Conditions, step_s: float) -> Iterator[Finding]:

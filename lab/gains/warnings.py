@@ -7,6 +7,7 @@ from ...design.certificate import course
 from ...design.findings import Finding
 from ...design.loop import ClosedLoop, TickLoop
 from ...design.plant_findings import clock_line
+from ...design.small_signal.law import CONSENSUS
 from ...design.small_signal.modes import slowest_modes
 from ...grid.arrays import Floats
 from ..scenario.document import Document
@@ -31,11 +32,20 @@ def clock_finding(conditions: Conditions, gains: Floats, document: Document) -> 
     clocks = {each.clock_error for each in start.system.model.fleet(start.system.buses).values()}
     if len(clocks) == 1 or not (start.can_settle and start.loop(gains).stable):
         return None
+    if law == "driftless" and (max(clocks) - min(clocks)) / 2 > 1e-6 * _expected_ppm(document):
+        line = clock_line(replace(start, law=CONSENSUS).state_loop(gains), level_is_held=True)
+        return replace(
+            line, text=f"the clocks differ by more than the law's clock_ppm: raise it. At worst, {line.text}"
+        )
     line = clock_line(start.state_loop(gains), level_is_held=law in ("guarded", "driftless"))
     if not SHARING_TOLERANCE < (line.value or 0.0) < math.inf:
         return line
     remedy = ': law = "driftless" cancels them' if law in ("consensus", "guarded") else ""
     return replace(line, text=f"{line.text}. That misses the sharing objective of {SHARING_TOLERANCE:g}{remedy}")
+
+
+def _expected_ppm(document: Document) -> float:
+    return float(min((document.control.parameters | each.parameters)["clock_ppm"] for each in document.inverters))
 
 
 def coordinator_destabilises(loop: ClosedLoop) -> bool:

@@ -51,7 +51,7 @@ def motion(loaded, folder):
     return trace["t_s"][1:], np.diff(np.vstack([shares(loaded, trace, key) for key in ("p_mw", "q_mvar")]))
 
 
-def poles_of_a_run(loaded, folder, from_s, order=14, lags=12):
+def poles_of_a_run(loaded, folder, from_s, order=14, lags=30):
     """In 1/s, by dynamic mode decomposition of the trace alone."""
     time_s, moves = motion(loaded, folder)
     moves = moves[:, time_s > from_s]
@@ -130,6 +130,8 @@ CASES = {
     "consensus over droop": {"hardware": TYPICAL | LIGHT_DROOP, "gain_factor": 0.3},
     "none": {"control": {"law": "none"}, "hardware": TYPICAL | {"droop_hz": 0.03, "droop_pu": 0.02}},
     "droop": {"control": {"law": "droop", "parameters": DROOP}},
+    "dapi over droop": {"control": {"law": "dapi", "parameters": DAPI}, "hardware": TYPICAL | LIGHT_DROOP},
+    "driftless": {"control": {"law": "driftless", "parameters": {"level_rate_per_s": 0, "clock_ppm": 5000}}},
     "dapi": {"control": {"law": "dapi", "parameters": DAPI}, "network": {"delay_s": 0.04}},
 }
 
@@ -138,11 +140,33 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_slowest_mode_is_one_that_the_run_shows(tmp_path, case, model):
     changes = {"control": {"law": "consensus"}, "hardware": TYPICAL, "plant": {"model": model}} | CASES[case]
-    calm_s = 9.0 if case == "droop" else 0.1  # that law first moves to its own steady state
+    calm_s = 9.0 if case in ("droop", "dapi over droop") else 0.1  # these first move to their own steady state
     loaded = scenario(tmp_path, "cigre-lv", nudge(15, 0.2, calm_s), duration_s=calm_s + 4, **changes)
     rate = lines_on_stability(loaded)["events"].value
     poles = poles_of_a_run(loaded, tmp_path, calm_s + 0.2)
     assert -poles.real.max() == pytest.approx(rate, rel=0.05)
+
+
+@pytest.mark.parametrize(("model", "delay_s", "droop_hz"), [("dynamic", 0.0, 0.598), ("phasor", 0.03, 0.3)])
+def test_pinned_decays_as_predicted_on_a_one_way_graph(tmp_path, model, delay_s, droop_hz):
+    inverters = tomllib.loads((BUILTIN / "four-inverters.toml").read_text())["inverter"]
+    inverters[0] |= {"parameters": {"pin": 1.0}, "hardware": {"droop_hz": droop_hz}}
+    links = [{"from": a, "to": b, "one_way": True} for a, b in ((1, 2), (2, 3), (1, 4))]
+    control = {"law": "pinned", "parameters": {"frequency_gain_per_s": 8.0, "voltage_gain_per_s": 4.0}}
+    changes = {"plant": {"model": model}, "network": {"links": links, "delay_s": delay_s}, "control": control}
+    loaded = scenario(tmp_path, "four-inverters", nudge(3, 0.2, 8.0), inverter=inverters, duration_s=11.0, **changes)
+    rate = lines_on_stability(loaded)["events"].value
+    assert -poles_of_a_run(loaded, tmp_path, 8.5).real.max() == pytest.approx(rate, rel=0.05)
+
+
+def test_driftless_is_foretold_to_cancel_the_clocks_that_it_expects(tmp_path):
+    def foretold(clock_ppm):
+        control = {"law": "driftless", "parameters": {"clock_ppm": clock_ppm}}
+        loaded = scenario(tmp_path, "cigre-lv", [], hardware=TYPICAL | {"clock_spread_ppm": 200}, control=control)
+        return warnings.clock_finding(design_inputs(loaded)[0], gains_of(loaded.document), loaded.document)
+
+    assert foretold(200).value < 1e-6
+    assert foretold(10).value > 0.01
 
 
 def test_the_two_models_of_the_loop_agree_for_ideal_sources(tmp_path):
