@@ -52,4 +52,14 @@ class ConsensusModel:
         return LinearLaw((), ("p", "q"), np.zeros((2, 2)), gain, gain, np.eye(2))
 
 
+class HoldModel:
+    """The setpoints hold, under the law `none` and before any law starts."""
+
+    uses_links = has_gains = False
+
+    def linear(self, bus: int, gain: Floats, step_s: float, degree: float) -> LinearLaw:
+        return CONSENSUS.linear(bus, gain, step_s, degree).idle()
+
+
 CONSENSUS = ConsensusModel()
+HOLD = HoldModel()

@@ -73,7 +73,8 @@ class LinearPlant:
         states = np.setdiff1d(np.union1d(np.flatnonzero(equations.mass), equations.places(*readings)), inputs)
         size, count = len(states), doublings(step_s, _SHORT_STEP_S[self.model.dynamic])
         step = equations.short_step(np.concatenate([states, inputs]), step_s / 2**count)[:size]
-        derivative = (step[:, :size] - np.eye(size)) * 2**count / step_s
+        has_inertia = equations.mass[states, None] != 0  # a reading follows the others at once, and has no derivative
+        derivative = has_inertia * (step[:, :size] - np.eye(size)) * 2**count / step_s
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(count):
                 twice = step[:, :size] @ step

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...agents.law import Law, Reading
 from ...agents.laws import BUILTIN_LAWS
-from ...design.small_signal.law import CONSENSUS, LawModel, LinearLaw
+from ...design.small_signal.law import CONSENSUS, HOLD, LawModel, LinearLaw
 from ...design.small_signal.model import PlantModel, Settles
 from ...design.small_signal.plant import READINGS
 from ...grid.arrays import Floats
@@ -21,7 +21,6 @@ from ...wire.messages import AgentSettings, Share
 
 LAWS_WITH_GAINS = ("consensus", "guarded", "driftless")
 PAPERS_LOOP = ("consensus", "guarded")  # away from the edges of the band
-_WITHOUT_LINKS = ("none", "droop")
 _SETTLES: dict[str, Settles] = {"none": "on droop", "droop": "on droop", "pinned": "restored"}
 _NUDGE = 2.0**-14  # the laws are linear but for their limits, which this stays within
 _TRIM_NUDGE = 2.0**-30  # and `driftless` clips at the size of a clock's error
@@ -33,6 +32,8 @@ def is_modelled(law: str) -> bool:
 
 
 def law_model(law: str, settings: Mapping[int, AgentSettings]) -> LawModel:
+    if law == "none":
+        return HOLD
     return CONSENSUS if law in PAPERS_LOOP else _ProbedModel(law, settings)
 
 
@@ -60,7 +61,7 @@ class _ProbedModel:
 
     @property
     def uses_links(self) -> bool:
-        return self.name not in _WITHOUT_LINKS
+        return self.name != "droop"
 
     @property
     def has_gains(self) -> bool:

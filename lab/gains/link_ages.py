@@ -45,6 +45,11 @@ class Links:
         return any(_varies(link, self.sending, self.step_s) for link in self.states)
 
     @property
+    def ages_cycle(self) -> bool:
+        """Whether they vary in step on all links, which their means describe worst."""
+        return any(self.sending.period_s > self.step_s or link.delay_amplitude_s for link in self.states)
+
+    @property
     def weights(self) -> Floats:
         return np.array([link.weight for link in self.states])
 
@@ -60,20 +65,23 @@ class Links:
         return LinkGraph.uniform(self._matrix(self.weights), self.sizing_delay_s())
 
     def sizing_delay_s(self) -> float:
-        """A generous estimate of the mean age of a bulletin on the slowest link, to the nearest step."""
+        """A generous estimate of the mean age of a bulletin on the slowest link, to the nearest step.
+
+        A period counts in full, not by half: all agents chase the same held bulletins, and overshoot together.
+        """
         step_s, gap = self.step_s, longest_gap_ticks(self.sending.period_s, self.step_s)
 
         def ticks(link: LinkState) -> float:
             by_loss = link.loss * max(link.burst_s / step_s, gap / (1 - link.loss))
-            return float(np.ceil((link.longest_delay_s + link.jitter_s / 2) / step_s - 1e-9) + by_loss + (gap - 1) / 2)
+            return float(np.ceil((link.longest_delay_s + link.jitter_s / 2) / step_s - 1e-9) + by_loss + gap - 1)
 
         return step_s * round(max((ticks(link) for link in self.states if link.loss < 1), default=0))
 
-    def drawn_ages(self) -> Ints:
+    def drawn_ages(self, least_ticks: int = TICKS_TO_PLAY) -> Ints:
         """A row for each tick and a column for each link."""
         faults = [_faults(link) for link in self.states]
-        oldest = max(int(_ages(each, self.sending, self.step_s, TICKS_TO_PLAY).max()) for each in set(faults))
-        ticks = max(TICKS_TO_PLAY, _AGES_TO_PLAY * oldest)
+        oldest = max(int(_ages(each, self.sending, self.step_s, least_ticks).max()) for each in set(faults))
+        ticks = max(least_ticks, _AGES_TO_PLAY * oldest)
         shifts, columns = np.random.default_rng(0).integers(ticks, size=len(faults)), []
         for number, (link, shift) in enumerate(zip(faults, shifts, strict=True)):
             if not (self.sending.period_s or link.delay_amplitude_s):

@@ -83,11 +83,33 @@ def _in_the_hardware(scenario: Scenario, conditions: Conditions) -> Iterator[Fin
     if start.law.has_gains and len({each.droop_hz for each in spec.hardware.values()}) > 1:
         text = "with unequal droop_hz, this law cannot rest in exact sharing, which is where these lines are taken"
         yield _line("unequal_droop", text, "not checkable")
+    if where := _beyond_the_frequency_limit(scenario, conditions):
+        text = f"{where}, which limits.frequency_hz clips, and these lines are not of a clipped law"
+        yield _line("frequency_limit", text, "not checkable")
+    if any(each.noise for each in spec.hardware.values()):
+        yield _line("noise", "noise does not change stability, but only a run shows how far it moves the shares")
     if (spec.has_droop or spec.model == "dynamic") and (spec.physics_step_s or 0.0) > _LONGEST_PHYSICS_STEP_S:
         text = (
             f"these lines take the plant in continuous time, and a plant.step_s of {spec.physics_step_s:g} s may differ"
         )
         yield _line("plant_step", text)
+
+
+def _beyond_the_frequency_limit(scenario: Scenario, conditions: Conditions) -> str | None:
+    """The first state in which a law would have to hold its frequency setpoint further from nominal than it may."""
+    law, limit_hz = scenario.document.control.law, scenario.document.limits.frequency_hz
+    if law not in ("droop", "dapi", "pinned"):  # the others rest at the nominal setpoint
+        return None
+    for state in (x for x in conditions.lasting if not x.before_law):
+        plant = state.system.plant
+        for (bus, hardware), p in zip(
+            plant.fleet.items(), plant.steady.output_pu.real / plant.nominal_pu.real, strict=True
+        ):
+            # `droop` moves along its own line. A secondary law makes up for the inverter's.
+            offset_hz = plant.model.law_droop[bus][0] * (1 - p) if law == "droop" else hardware.droop_hz * p
+            if abs(offset_hz) > limit_hz:
+                return f"{state.name}, inverter {bus} needs a setpoint {abs(offset_hz):.3g} Hz from nominal"
+    return None
 
 
 def _line(name: str, text: str, verdict: Verdict = "info") -> Finding:

@@ -7,6 +7,7 @@ from ...design.certificate import course
 from ...design.findings import Finding
 from ...design.loop import ClosedLoop, TickLoop
 from ...design.plant_findings import clock_line
+from ...design.random_links import play
 from ...design.small_signal.law import CONSENSUS
 from ...design.small_signal.modes import slowest_modes
 from ...grid.arrays import Floats
@@ -14,14 +15,33 @@ from ..scenario.document import Document
 from .conditions import Condition, Conditions
 
 SHARING_TOLERANCE = 0.01  # the verdict's, which is a layer above
+_TICKS_TO_PLAY = 1500
+_SLOWEST_GROWTH_PER_S = 1e-3  # that so short a playback can tell from none
 
 
 def warnings_before_a_run(conditions: Conditions, gains: Floats, document: Document) -> list[str]:
     for condition in conditions.lasting:
         if not condition.loop(gains).stable:
             return [*conditions.doubts, _instability(condition, gains, document.control.law)]
+    if cycling := _instability_as_ages_cycle(conditions, gains):
+        return [*conditions.doubts, cycling]
     clocks = clock_finding(conditions, gains, document)
     return conditions.doubts + ([clocks.text] if clocks and (clocks.value or 0.0) > SHARING_TOLERANCE else [])
+
+
+def _instability_as_ages_cycle(conditions: Conditions, gains: Floats) -> str | None:
+    """In the last state that has a period of sending or a wave of delay. `certify` plays every one, and for longer."""
+    cycling = [x for x in conditions.lasting if x.links.ages_cycle and x.can_settle]
+    if not cycling:
+        return None
+    last = cycling[-1]
+    rate = play(last.loop(gains), last.links.drawn_ages(_TICKS_TO_PLAY), last.links.weights).decay_rate
+    if rate > -_SLOWEST_GROWTH_PER_S:
+        return None
+    return (
+        f"the scenario is unstable {last.name}, by linearisation: as the bulletins' ages rise and fall, a small error "
+        f"{course(rate)}; lower the gains, network.period_s or the delay. `droopless certify` tells more"
+    )
 
 
 def clock_finding(conditions: Conditions, gains: Floats, document: Document) -> Finding | None:

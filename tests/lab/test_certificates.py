@@ -129,3 +129,22 @@ RING = [[1, 2], [2, 3], [3, 8], [8, 6], [6, 1]]
 def test_the_decay_rate_is_as_predicted_on_other_networks(tmp_path, network, line):
     scenario = load_scenario(scenario_file(tmp_path, [NUDGE], duration_s=40.0, network=network))
     assert measured_decay_rate(scenario, tmp_path) == pytest.approx(rate_of(scenario, line), rel=0.05)
+
+
+def test_gains_that_fail_only_between_periodic_bulletins_are_warned_of_and_not_chosen(tmp_path):
+    """At the bulletins' mean age, these gains would be stable."""
+    inverters = load_scenario("paper-load-step").document.inverters
+    rows = [{"bus": each.bus, "p_mw": each.p_mw, "q_mvar": each.q_mvar} for each in inverters]
+
+    def loaded(rows, period_s):
+        network = {"period_s": period_s}
+        return load_scenario(scenario_file(tmp_path, [NUDGE], duration_s=9.0, inverter=rows, network=network))
+
+    chosen = loaded(rows, 0.15)
+    assert not chosen.warnings
+    assert course(chosen, offline(chosen, tmp_path)) == "decays"
+    gains = [2.5 * np.array(each.gain) for each in chosen.document.inverters]
+    raised = loaded([row | {"gain": gain.tolist()} for row, gain in zip(rows, gains, strict=True)], 0.15)
+    assert design_inputs(raised)[0].start[0].loop(np.array(gains)).stable
+    assert any("unstable" in text and "period_s" in text for text in raised.warnings)
+    assert not offline(raised, tmp_path).summary.objectives["at_rest"]

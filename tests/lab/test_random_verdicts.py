@@ -8,7 +8,7 @@ import pytest
 from droopless.lab import certify, load_scenario, run
 from droopless.lab.gains.certifying import stability
 from droopless.lab.gains.inputs import design_inputs
-from support.random_scenarios import course, random_scenario
+from support.random_scenarios import course, random_hardware_scenario, random_scenario
 
 pytestmark = pytest.mark.slow
 
@@ -21,8 +21,8 @@ class Trial(NamedTuple):
     coordinated: bool
 
 
-def trial(seed, folder, **options):
-    scenario = load_scenario(random_scenario(seed, folder, **options))
+def trial(seed, folder, write=random_scenario, **options):
+    scenario = load_scenario(write(seed, folder, **options))
     lines = stability(design_inputs(scenario)[0], scenario.document)
     result = run(scenario, mode="offline", out=folder / "run", overwrite=True, report=False)
     stable, at_rest = all(line.verdict != "not met" for line in lines), result.summary.objectives.get("at_rest", False)
@@ -52,3 +52,9 @@ def test_nearly_all_that_decay_are_judged_stable_and_at_rest(trials):
 def test_the_lines_on_stability_decide_the_whole_certificate(trials, tmp_path):
     for each in [each for each in trials if each.course == "grows"][:3]:
         assert not certify(random_scenario(each.seed, tmp_path)).certified
+
+
+def test_with_real_inverters_those_judged_stable_are_those_that_come_to_rest(tmp_path):
+    trials = [trial(seed, tmp_path, random_hardware_scenario) for seed in range(8)]
+    assert {each.judged_stable for each in trials} == {False, True}
+    assert [each for each in trials if each.judged_stable != each.at_rest] == []

@@ -50,6 +50,35 @@ def random_scenario(seed, folder, *, lossy=False):
     return path
 
 
+def random_hardware_scenario(seed, folder):
+    """The scenario of this seed, with real inverters, on either plant, and under any law that the model holds."""
+    path, random = random_scenario(seed, folder), np.random.default_rng([seed, 1])
+    values = tomllib.loads(path.read_text())
+
+    def spread(least, most):
+        return float(np.exp(random.uniform(np.log(least), np.log(most))))
+
+    law = str(random.choice(["consensus", "consensus", "driftless", "none", "droop", "dapi", "pinned"]))
+    droop = {"droop_hz": spread(0.03, 0.25), "droop_pu": spread(0.005, 0.06)}
+    hardware = {"preset": "typical", "clock_spread_ppm": 0, "coupling_pu": [spread(0.01, 0.05), spread(0.03, 0.2)]}
+    hardware |= {"power_filter_s": spread(0.01, 0.1), "inner": str(random.choice(["none", "typical"]))}
+    parameters = {}
+    if law in ("none", "pinned") or (law != "droop" and random.random() < 0.4):
+        hardware |= droop
+    if law in ("droop", "dapi"):
+        parameters = droop | {"filter_s": spread(0.01, 0.3)}
+    if law == "pinned":
+        parameters = {"frequency_gain_per_s": spread(2, 40), "voltage_gain_per_s": spread(2, 40)}
+        values["inverter"][0]["parameters"] = {"pin": 1.0}
+    values |= {"hardware": hardware, "control": {"law": law, "parameters": parameters}}
+    values["plant"] = {"model": str(random.choice(["phasor", "dynamic"]))}
+    values["limits"] = {"voltage_pu": [0.8, 1.2]}  # so that no guard acts
+    for row in values["inverter"]:  # a coupling weakens the network, so the limit lies at larger gains
+        row["gain"] = (spread(1.5, 3) * np.array(row["gain"])).tolist()
+    path.write_text(tomlkit.dumps(values))
+    return path
+
+
 @cache
 def _built_in(name):
     values = tomllib.loads((BUILTIN / f"{name}.toml").read_text())
