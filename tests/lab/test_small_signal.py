@@ -236,7 +236,7 @@ def test_chosen_gains_are_stable_with_typical_hardware(tmp_path, name, model):
     summary = offline(loaded, tmp_path).summary
     assert summary.objectives["active_sharing"]
     assert summary.objectives["reactive_sharing"]
-    assert summary.objectives["at_rest"] or lines_on_stability(loaded)["events"].value < 1e-3
+    assert summary.objectives.get("at_rest") or lines_on_stability(loaded)["events"].value < 1e-3
 
 
 @pytest.mark.slow
