@@ -30,5 +30,8 @@ class NeighbourTable:
 
     def live(self, tick: int) -> list[Share]:
         """The bulletins that count at `tick`. Silence is timed from the last arrival, so a slow link is not dead."""
-        expires = self._expires
-        return [share for bus, share in self._held.items() if share is not None and tick <= expires[bus]]
+        live, expires = [], self._expires
+        for bus, share in self._held.items():
+            if share is not None and tick <= expires[bus]:
+                live.append(share)
+        return live

@@ -76,11 +76,16 @@ def read_settings(record: type[_Record], settings: Mapping[str, Any]) -> _Record
     hint: Any = record
     settings = {**hint._field_defaults, **{name: getattr(hint, name) for name in later_names(hint)}, **settings}
     try:
-        fields = tuple(settings[name] for name in get_type_hints(record))
+        fields = tuple(settings[name] for name in (*hint._fields, *later_names(hint)))
         checked: _Record = _check_for(hint)(fields)
     except (ValueError, TypeError, KeyError):
         raise BadMessageError("malformed") from None
     return checked
+
+
+def prepare_settings(record: type) -> None:
+    """Builds now the checks that `read_settings` would build when first called."""
+    _check_for(record)
 
 
 def _require_complete(payload: bytes) -> None:

@@ -33,6 +33,8 @@ class Link:
         self._impaired = state.impaired
         self._altered = bool(state.false_until) or state.weight != 1
         self._sound = not (self._cut or self._impaired or self._altered)
+        self._is_random = bool(state.loss or state.jitter_s or state.duplicate)
+        self._delay_ticks = self._ticks_for(state.delay_s)
         self._delay_series = delay_series
         self._delay_varies = bool(delay_series or state.delay_amplitude_s)
         if self._cut:
@@ -79,10 +81,10 @@ class Link:
                     self._launch(tick, share)
                 else:
                     arriving.append(share)
-        if self._in_flight:
+        if in_flight := self._in_flight:
             # Not just this tick's: in real time the switchboard may have missed some.
-            for due in sorted(due for due in self._in_flight if due <= tick):
-                arriving += self._in_flight.pop(due)
+            while in_flight and (due := min(in_flight)) <= tick:
+                arriving += in_flight.pop(due)
         self.forwarded += len(arriving)
         return arriving
 
@@ -110,25 +112,34 @@ class Link:
         return share if state.weight == 1 else weighted(share, state.weight)
 
     def _launch(self, tick: int, share: Share) -> None:
-        state = self.state
-        for_loss, for_jitter, for_copy, for_copy_jitter, _ = self._draws(tick)
-        if self._lost(for_loss):
-            self.dropped += 1
-            return
-        copied = for_copy < state.duplicate
-        self.duplicated += copied
-        delay_s = self.delay_s(tick) if self._delay_varies else state.delay_s
-        for draw in (for_jitter, for_copy_jitter) if copied else (for_jitter,):
-            # A bulletin that arrives after a tick has begun is of use at the next, so delays round up.
-            ticks = math.ceil((delay_s + draw * state.jitter_s) / self._step_s - 1e-9)
+        for ticks in self._passages(tick) if self._is_random or self._delay_varies else (self._delay_ticks,):
             self.delayed += ticks > 0
             self._in_flight.setdefault(tick + ticks, []).append(share)
 
-    def _draws(self, tick: int) -> list[float]:
+    def _passages(self, tick: int) -> tuple[int, ...]:
+        """How many ticks each copy of this tick's bulletin takes. One that is lost has no copy."""
+        state = self.state
+        for_loss, for_jitter, for_copy, for_copy_jitter = self._draws(tick)
+        if self._lost(for_loss):
+            self.dropped += 1
+            return ()
+        delay_s = self.delay_s(tick) if self._delay_varies else state.delay_s
+        ticks = self._ticks_for(delay_s + for_jitter * state.jitter_s)
+        if for_copy >= state.duplicate:
+            return (ticks,)
+        self.duplicated += 1
+        return ticks, self._ticks_for(delay_s + for_copy_jitter * state.jitter_s)
+
+    def _ticks_for(self, delay_s: float) -> int:
+        """A bulletin that arrives after a tick has begun is of use at the next, so delays round up."""
+        return math.ceil(delay_s / self._step_s - 1e-9)
+
+    def _draws(self, tick: int) -> tuple[float, float, float, float]:
         """Uniform in [0, 1), and a function of the seed, the link and the tick alone: no fault shifts them."""
         stream = self._stream.copy()
         stream.update(b"%d" % tick)
-        return [(word >> 11) * 2.0**-53 for word in _FIVE_WORDS.unpack(stream.digest())]
+        a, b, c, d, _ = _FIVE_WORDS.unpack(stream.digest())
+        return (a >> 11) * 2.0**-53, (b >> 11) * 2.0**-53, (c >> 11) * 2.0**-53, (d >> 11) * 2.0**-53
 
     def _lost(self, draw: float) -> bool:
         """Gilbert's two-state model, with mean loss `loss` and bursts of mean length `burst_s`."""

@@ -30,7 +30,11 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
 
+from ...agents.law import parameters_of
+from ...agents.laws import BUILTIN_LAWS
 from ...wire.clients import client_class
+from ...wire.codec import prepare_settings
+from ...wire.messages import AgentSettings
 from ...wire.process import parser_for
 from ...wire.topics import PLANT, Topics
 from .logs import Log
@@ -229,6 +233,9 @@ def _warm_up(client: str) -> None:
     client_class(client)
     # These compile regular expressions, which would otherwise be a fifth of what starting an agent costs.
     Topics(parser_for("agent", "").parse_args(["--broker=", "--name=warm", "--supervised"]).name)
+    prepare_settings(AgentSettings)
+    for law in BUILTIN_LAWS.values():
+        parameters_of(law)  # makes it a dataclass
     gc.freeze()  # or each process's collector would write to, and so copy, every shared page
     gc.enable()
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
