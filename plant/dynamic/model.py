@@ -40,7 +40,7 @@ class DynamicPlant(Fleet):
             loads.begin_tick(transient.circuit.nodes, self._island_speeds(transient.circuit.nodes))
         for _ in range(self.steps):
             primary.step()
-            transient.reference[:] = primary.reference()
+            primary.reference(transient.reference)
             np.multiply(transient.integrators, primary.turning, transient.turning)
             if loads.has_lag:
                 transient.drawn[:] = loads.next_current(transient.drawn, transient.bus_voltage)

@@ -7,6 +7,7 @@ A large circuit's is a single Radau step on sparse factors, whose cost grows onl
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,7 @@ from ..records import CollapseError
 
 DENSE_BELOW = 260  # unknowns
 _SHORT_STEP_S = 7e-5
+_SINGULAR = "the circuit's equations are singular"
 
 Step = Callable[[Complexes], Complexes]
 
@@ -44,8 +46,11 @@ def stepper(mass: Floats, dynamics: Sparse, by_ramped: Sparse, by_held: Sparse, 
     if size >= DENSE_BELOW:
         return _radau_step(mass, dynamics, by_ramped, by_held, step_s)
     doublings = max(1, math.ceil(math.log2(step_s / _SHORT_STEP_S)))
-    short_step = _radau_step(mass, dynamics, by_ramped, by_held, step_s / 2**doublings)
-    matrix = short_step(np.eye(size + 2 * ramped + by_held.shape[1], dtype=np.complex128))
+    stages = _stages(np.diag(mass / (step_s / 2**doublings)), *(x.toarray() for x in (dynamics, by_ramped, by_held)))
+    try:
+        matrix = np.sum([np.linalg.solve(left, np.hstack(right)) for left, right in stages], axis=0)
+    except np.linalg.LinAlgError:
+        raise CollapseError(_SINGULAR) from None
     start, end, held = (
         slice(size, size + ramped),
         slice(size + ramped, size + 2 * ramped),
@@ -63,25 +68,29 @@ def stepper(mass: Floats, dynamics: Sparse, by_ramped: Sparse, by_held: Sparse, 
     return matrix.dot
 
 
-def _radau_step(mass: Floats, dynamics: Sparse, by_ramped: Sparse, by_held: Sparse, step_s: float) -> Step:
-    size, masses = len(mass), sparse.diags_array(mass / step_s)
-    stages = sparse.block_diag([masses - eigenvalue * dynamics for eigenvalue in _EIGENVALUE], format="csc")
-    given = sparse.block_array(
-        [
+def _stages(masses: Any, dynamics: Any, by_ramped: Any, by_held: Any) -> list[tuple[Any, list[Any]]]:
+    """Each stage solves left·part = right·vector, and the parts add up to the new unknowns. Dense or sparse alike."""
+    return [
+        (
+            masses - eigenvalue * dynamics,
             [
                 weight * constant * masses,
                 weight * eigenvalue * (constant - ramp) * by_ramped,
                 weight * eigenvalue * ramp * by_ramped,
                 weight * eigenvalue * constant * by_held,
-            ]
-            for eigenvalue, constant, ramp, weight in zip(_EIGENVALUE, _OF_CONSTANT, _OF_RAMP, _IN_RESULT, strict=True)
-        ],
-        format="csr",
-    )
+            ],
+        )
+        for eigenvalue, constant, ramp, weight in zip(_EIGENVALUE, _OF_CONSTANT, _OF_RAMP, _IN_RESULT, strict=True)
+    ]
+
+
+def _radau_step(mass: Floats, dynamics: Sparse, by_ramped: Sparse, by_held: Sparse, step_s: float) -> Step:
+    lefts, rights = zip(*_stages(sparse.diags_array(mass / step_s), dynamics, by_ramped, by_held), strict=True)
+    size, given = len(mass), sparse.block_array(rights, format="csr")
     try:
-        factors = splu(stages, relax=1, panel_size=1)
+        factors = splu(sparse.block_diag(lefts, format="csc"), relax=1, panel_size=1)
     except RuntimeError:
-        raise CollapseError("the circuit's equations are singular") from None
+        raise CollapseError(_SINGULAR) from None
 
     def step(vector: Complexes) -> Complexes:
         parts = factors.solve(given @ vector)

@@ -116,9 +116,9 @@ class Primary:
     def step(self) -> None:
         self._column[:] = self._transition @ self._column
 
-    def reference(self) -> Complexes:
+    def reference(self, out: Complexes | None = None) -> Complexes:
         """E·exp(jθ), in the frame that turns at nominal frequency."""
-        reference: Complexes = np.exp(self._j_angle)
+        reference: Complexes = np.exp(self._j_angle, out)
         reference *= self.magnitude_pu
         return reference
 
