@@ -16,11 +16,32 @@ from ..host import require_processes
 from ..scenario.events import EVENT_TYPES, Event
 from .output import out
 
-_TIMING_HELP = {
+_TYPES = {"bus": int, "circuit": int, "times": int, "until_s": float, "for_s": float, "every_s": float}
+_HELP = {
     "until_s": "undo it at this time in the run",
     "for_s": "undo it after this long",
     "every_s": "repeat it with this period",
     "times": "how many occurrences in all",
+    "p_mw": "active power, in MW",
+    "q_mvar": "reactive power, in Mvar",
+    "impedance_pu": "on the case's base",
+    "impedance_ohm": "the same in ohms",
+    "circuit": "only this one of parallel lines, counted from 1",
+    "one_way": "only what the first bus sends to the second",
+    "delay_s": "the delay of each bulletin",
+    "jitter_s": "a further delay, uniform from 0 to this",
+    "loss": "the fraction of bulletins that are lost, from 0 to 1",
+    "burst_s": "the mean length of a burst of losses",
+    "duplicate": "the chance that a bulletin arrives twice",
+    "delay_amplitude_s": "the amplitude of a wave of delay",
+    "delay_period_s": "the period of that wave",
+    "weight": "the factor on the disagreement over the link",
+    "period_s": "send bulletins this often",
+    "threshold": "send one only when a share has moved this far",
+    "bus": "the inverter at this bus",
+    "bias": "add this to the shares: one number, or P,Q",
+    "scale": "multiply the shares by this: one number, or P,Q",
+    "freeze": "keep sending the shares of the first bulletin",
 }
 
 
@@ -69,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
         which.add_argument("--run", metavar="DIR", help="its folder")
         which.add_argument("--broker", metavar="URL", default=os.environ.get("DROOPLESS_BROKER"), help="or its broker")
         which.add_argument("--name", default=os.environ.get("DROOPLESS_NAME"), help="and its name")
-        which.add_argument("--ca-file", metavar="PEM")
+        which.add_argument("--ca-file", metavar="PEM", help="the authority that signed the broker's certificate")
         which.add_argument("--cert-file", metavar="PEM", help="a client certificate")
         which.add_argument("--key-file", metavar="PEM", help="its private key")
     return parser
@@ -93,13 +114,11 @@ def _add_keys(command: argparse.ArgumentParser, kind: type[Event]) -> None:
         elif key == "delay_series":
             continue
         elif key.startswith("impedance_"):
-            command.add_argument(flag, type=number, metavar="R,X")
-        elif key in _TIMING_HELP:
-            command.add_argument(flag, type=int if key == "times" else float, metavar="N", help=_TIMING_HELP[key])
+            command.add_argument(flag, type=number, metavar="R,X", help=_HELP.get(key))
         elif field.annotation is bool:
-            command.add_argument(flag, action="store_true", default=None)
+            command.add_argument(flag, action="store_true", default=None, help=_HELP.get(key))
         else:
-            command.add_argument(flag, type={"bus": int, "circuit": int}.get(key, number), metavar="N")
+            command.add_argument(flag, type=_TYPES.get(key, number), metavar="N", help=_HELP.get(key))
 
 
 class _Table(argparse.Action):

@@ -22,7 +22,13 @@ CaFile = Annotated[Path | None, typer.Option(help="The authority that signed the
 
 def run(
     scenario: ScenarioArgument = "demo",
-    mode: Annotated[Mode, typer.Option(help="offline needs no broker, and gives the trace of lockstep.")] = "realtime",
+    mode: Annotated[
+        Mode,
+        typer.Option(
+            help="realtime follows the wall's clock. lockstep waits for every agent at each tick. "
+            "offline gives the trace of lockstep in one process, with no broker."
+        ),
+    ] = "realtime",
     broker: Annotated[
         str, typer.Option(help="auto, embedded, mosquitto, or an address: mqtt://host:port, mqtts://, ws:// or wss://.")
     ] = "auto",
@@ -32,7 +38,9 @@ def run(
     seed: Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")] = None,
     strict: Annotated[
         bool,
-        typer.Option("--strict", help="Exit with 3 if an objective is missed, a bus goes dark, or over 5 % is late."),
+        typer.Option(
+            "--strict", help="Exit with 3 if an objective is missed, a bus goes dark, or the run is too late."
+        ),
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in --out.")] = False,
     client: Annotated[
