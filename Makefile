@@ -5,7 +5,7 @@ VENV ?= .venv
 WORKERS ?= logical
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test test-slow test-all lint docs study bench
+.PHONY: demo test test-slow test-all lint docs gallery study bench
 
 demo: $(VENV)/.base
 	"$(BIN)/droopless" run --console $(ARGS)
@@ -27,6 +27,9 @@ lint: $(VENV)/.lint
 docs: $(VENV)/.docs
 	PATH="$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 "$(BIN)/mkdocs" build $(ARGS)
 	@echo "Open site/index.html. Its search needs a server: python3 -m http.server --bind 127.0.0.1 --directory site"
+
+gallery: $(VENV)/.test
+	"$(BIN)/python" examples/gallery/draw.py
 
 study: $(VENV)/.test
 	"$(BIN)/python" examples/study/study.py

@@ -57,6 +57,7 @@ nav:
       - Run in containers: containers.md
       - Monitor with Prometheus: monitoring.md
   - Gallery:
+      - Experiments to copy: gallery.md
       - A worked study: study.md
   - Models and theory:
       - The plant: models.md

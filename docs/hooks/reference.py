@@ -6,7 +6,7 @@ import io
 import os
 import re
 from importlib import import_module
-from typing import ClassVar, get_origin
+from typing import ClassVar, get_origin, get_type_hints
 from unittest import mock
 
 import typer.main
@@ -16,7 +16,7 @@ from droopless.lab.main import PROCESSES
 from droopless.lab.scenario.events import EVENT_TYPES
 
 MARKER = re.compile(r"<!-- generated: (\S+) -->")
-WIDTH = 96
+WIDTH = 84
 
 
 def on_page_markdown(markdown, **_):
@@ -76,9 +76,7 @@ def class_reference(cls):
     members = {name: member for name, member in vars(cls).items() if not name.startswith("_")}
     attributes = {
         name: kind
-        for base in reversed(cls.__mro__)
-        if base.__module__.startswith("droopless.")
-        for name, kind in inspect.get_annotations(base).items()
+        for name, kind in get_type_hints(cls).items()
         if not name.startswith("_") and get_origin(kind) is not ClassVar
     }
     for name, member in members.items():
