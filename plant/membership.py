@@ -1,6 +1,5 @@
 """The plant's side of joining and leaving, and its answers to operators."""
 
-import math
 import secrets
 from collections.abc import Callable, Mapping
 from time import monotonic
@@ -17,19 +16,6 @@ from .records import RefusedError
 from .state import Event
 
 ParseEvent = Callable[[Mapping[str, Any], float], Event]  # from a table and a time; raises RefusedError
-
-
-def timed(event: Mapping[str, Any], at_s: float) -> dict[str, Any]:
-    """The table of an event that is injected at `at_s`. It may give its length, `for_s`, in place of `until_s`."""
-    table = {**event, "at_s": at_s}
-    if "for_s" in table:
-        length_s = table.pop("for_s")
-        if "until_s" in table:
-            raise RefusedError("for_s and until_s both say when the event ends: give only one")
-        if type(length_s) not in (int, float) or not 0 < length_s < math.inf:
-            raise RefusedError("for_s must be a number of seconds above 0")
-        table["until_s"] = round(at_s + length_s, 12)
-    return table
 
 
 class Membership:

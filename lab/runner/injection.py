@@ -7,8 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...plant.membership import timed
-from ...plant.records import RefusedError
 from ...wire.connection import Connection
 from ...wire.endpoint import Endpoint
 from ...wire.errors import BrokerError, LoginRefusedError
@@ -45,8 +43,6 @@ def inject(run: str | os.PathLike[str], event: Mapping[str, Any]) -> Injected:
 def inject_at(endpoint: Endpoint, name: str, event: Mapping[str, Any]) -> Injected:
     checked = _check(event)
     table = checked.self_contained().model_dump(exclude={"at_s"}, exclude_unset=True)
-    if "for_s" in event:  # only the plant knows the time from which it counts
-        table["for_s"] = table.pop("until_s")
     command = Command(secrets.token_hex(8), table)
     try:
         reply = in_thread(lambda: asyncio.run(_ask(endpoint, Topics(name), command)))
@@ -66,10 +62,7 @@ def inject_at(endpoint: Endpoint, name: str, event: Mapping[str, Any]) -> Inject
 
 def _check(event: Mapping[str, Any]) -> Event:
     problems = Problems()
-    try:
-        checked = problems.event(timed(event, 0.0), "")
-    except RefusedError as refusal:
-        raise InputError(str(refusal)) from None
+    checked = problems.event({**event, "at_s": 0.0}, "")
     if "at_s" in event:
         problems.add("", "an injected event takes effect at the next tick: leave out at_s")
     if problems.found or not checked:

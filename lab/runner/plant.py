@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...plant.membership import timed
 from ...plant.notices import Outcome
 from ...plant.process import PlantProcess, Staging
 from ...plant.records import RefusedError
@@ -113,7 +112,7 @@ class PlantService:
 
     def _parse_event(self, table: Mapping[str, Any], at_s: float) -> Event:
         problems = Problems()
-        event = problems.event(timed(table, at_s), "")
+        event = problems.event({**table, "at_s": at_s}, "")
         if event:
             problems.add("", event.problems(self._names))
         if problems.found or not event:
