@@ -63,8 +63,14 @@ class PlantModel:
         if self.settles == "on droop":
             return settle(fleet, voltage_pu, follow=self.dynamic)
         if self.settles == "restored":
-            leaders, level_pu = [i for i, bus in enumerate(buses) if bus in self.leaders], voltage_pu
-            for _ in range(_RESTORING_ROUNDS if leaders else 0):
+            leaders = [i for i, bus in enumerate(buses) if bus in self.leaders]
+            if not leaders:
+                return settle(fleet, voltage_pu)
+            # The search starts from about what droop takes away, since the unraised lines may not carry the load.
+            live = network.live(network.case.nodes(buses))
+            reactive_share = (demand.power + demand.impedance)[live].imag.sum() / nominal_pu.imag.sum()
+            level_pu = voltage_pu + reactive_share * float(np.mean([each.droop_pu for each in fleet.values()]))
+            for _ in range(_RESTORING_ROUNDS):
                 level_pu += voltage_pu - float(np.abs(settle(fleet, level_pu).source_voltage[leaders]).mean())
             return settle(fleet, level_pu)
         if any(each.has_droop for each in fleet.values()):

@@ -8,7 +8,7 @@ import pytest
 import tomlkit
 
 from droopless.design.small_signal.modes import slowest_modes
-from droopless.lab import InputError, certify, design, load_scenario, run
+from droopless.lab import InputError, certify, design, load_run, load_scenario, run
 from droopless.lab.folder import summary
 from droopless.lab.gains import warnings
 from droopless.lab.gains.certifying import stability
@@ -166,6 +166,23 @@ def test_pinned_decays_as_predicted_on_a_one_way_graph(tmp_path, model, delay_s,
     mode = slowest_modes(design_inputs(loaded)[0].lasting[-1].state_loop(gains_of(loaded.document)), 1)[0]
     assert lines_on_stability(loaded)["events"].value == pytest.approx(-pole.real, rel=0.05)
     assert mode.frequency_hz == pytest.approx(abs(pole.imag) / 2 / np.pi, abs=0.05)
+
+
+def test_pinned_is_linearised_where_it_settles_although_droop_alone_would_collapse(tmp_path):
+    changes = {
+        "control.law": "pinned",
+        "inverter.1.parameters": {"pin": 1.4},
+        "hardware.droop_hz": 0.2,
+        "hardware.droop_pu": 0.25,
+        "grid.voltage_pu": 1.05,
+        "plant.model": "phasor",
+        "duration_s": 8.0,
+    }
+    loaded = load_scenario(Path(__file__).parents[2] / "examples" / "study" / "cigre.toml", changes)
+    assert not any("steady state" in warning for warning in loaded.warnings)
+    steady = design_inputs(loaded)[0].lasting[-1].system.plant.steady
+    ran = load_run(offline(loaded, tmp_path).folder)
+    assert abs(steady.source_voltage) == pytest.approx(ran.e_pu[-1], abs=0.01)
 
 
 def test_a_fast_law_does_not_make_a_slow_swing_look_like_its_alias():
