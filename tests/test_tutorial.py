@@ -10,6 +10,7 @@ import pytest
 
 from droopless.agents import AgentSettings
 from droopless.lab import run
+from droopless.wire.extended import later_names
 from support.runs import event, scenario_file
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -51,4 +52,4 @@ def test_the_example_on_the_page_of_laws_shares_power(tmp_path):
 def test_the_protocol_describes_every_setting_of_an_agent():
     table = (DOCS / "protocol.md").read_text("utf-8").partition("| Setting | Type |")[2].partition("\n\n")[0]
     described = {name for row in table.splitlines()[2:] for name in re.findall(r"`(\w+)`", row.split("|")[1])}
-    assert described == set(AgentSettings._fields)
+    assert described == {*AgentSettings._fields, *later_names(AgentSettings)}

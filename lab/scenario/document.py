@@ -1,7 +1,7 @@
 """A scenario file as a whole: every table checked, and then checked against the others."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +45,7 @@ class Document:
     plant: PlantKeys
     hardware: HardwareKeys
     delay_files: Mapping[str, tuple[Pair, ...]]  # the times and delays in each, by its name
-    check_parameters: ParameterCheck
+    check_parameters: ParameterCheck = field(compare=False)  # it holds the folder, which is not part of the scenario
 
     def to_tables(self) -> dict[str, Any]:
         """As a file holds them, with every default written out."""

@@ -127,7 +127,9 @@ def test_a_folder_that_grows_by_odd_bytes_ends_as_one_read_at_once(tmp_path):
             buckets |= {each[0]: each for each in catch_up(feed).news(seen).get("whole", {}).get("buckets", ())}
         assert feed.news(seen) == {}
         assert list(buckets.values()) == at_once.news(Seen())["whole"]["buckets"]
-        assert feed.frame(60) == at_once.frame(60)
+        live, ended = feed.frame(60), at_once.frame(60)
+        assert ended.pop("judged_s") == 1.2 and 1.1 < live.pop("judged_s") <= 1.2  # live, it judges every 0.1 s
+        assert live == ended
 
 
 def test_memory_is_bounded_and_keeps_a_peak_of_one_tick(tmp_path, monkeypatch):
