@@ -73,6 +73,7 @@ def frequencies_hz(folder):
     return np.array([read_trace(folder)[f"f_hz_{bus}"] - 50 for bus in (1, 2, 3)]).T
 
 
+@pytest.mark.slow
 def test_a_file_runs_alike_in_every_mode_and_from_the_saved_folder_alone(tmp_path):
     source = scenario(tmp_path, "mine.py", TELLING, {"hz": 0.01, "table": {"calls": 0}}, {"hz": 0.02}, duration_s=1.0)
     first = completed(source, "offline", tmp_path / "first")

@@ -92,6 +92,7 @@ async def test_oversized_packet_ends_only_its_senders_connection(broker):
         assert (plant.reconnects, sum(plant.dropped.values())) == (0, 0)
 
 
+@pytest.mark.slow
 async def test_client_that_does_not_read_cannot_fill_the_brokers_memory(broker):
     async with (
         connected(broker.endpoint("switchboard"), [TOPICS.tick]) as (stalled, _),

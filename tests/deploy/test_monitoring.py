@@ -107,6 +107,7 @@ def power_flow(row):
     return solved
 
 
+@pytest.mark.slow
 def test_local_run_serves_true_values_and_leaves_none_of_an_unplugged_inverter(tmp_path):
     path = scenario_file(tmp_path, [event(0.1, "link_down", link=[2, 3])], duration_s=float("inf"))
     run = tmp_path / "run"

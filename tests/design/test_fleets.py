@@ -70,6 +70,7 @@ def test_the_iterative_spectral_radius_equals_the_dense_one(monkeypatch, rate, d
     )
 
 
+@pytest.mark.slow
 def test_fast_gains_for_20_inverters_hold_on_fresh_samples():
     system = feeder(20)
     points, _ = sample_points(system, 63, seed=0)

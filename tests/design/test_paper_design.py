@@ -132,6 +132,7 @@ def test_the_search_for_the_worst_vertex_agrees_with_listing_them_all(design):
     assert lmi_peak(matrices, found.lyapunov, 1.01 * found.zeta) > 1e-9
 
 
+@pytest.mark.slow
 def test_the_robust_lmi_is_infeasible_on_the_14_bus_case(design):
     found = by_name(analyse(SYSTEM, REGION, design.gains))
     for name, zeta in (("", 0.452), ("_equilibrium", 0.736), ("_lost_inverter", 0.195), ("_lost_link", 0.144)):
@@ -163,6 +164,7 @@ def test_the_proved_zeta_meets_the_lmi_on_the_enclosure(triangle_gains):
     assert lmi_peak(reduced(TRIANGLE, triangle_gains, every_vertex(loop)), u, found["zeta_proved"].value) < 1e-9
 
 
+@pytest.mark.slow
 def test_alternating_raises_a_rate_that_every_vertex_keeps_after_every_loss(triangle_gains):
     start = triangle_gains * np.array([0.2, 1, 0.5])[:, None, None]
     result = maximise_rate(TRIANGLE, REGION, start)

@@ -315,6 +315,7 @@ def test_reading_imports_neither_pandapower_nor_what_the_file_names(tmp_path, ma
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "17 set()\n"
 
 
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_sound_case_or_a_clear_error(read, made):
     net = json.loads(network_json(made))["_object"]
     sound = {name: net[name] for name in ("version", "sn_mva", "f_hz")}

@@ -36,6 +36,7 @@ def read_until(descriptor, words):
         assert piece, seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_detached_run_outlives_its_terminal(tmp_path, mode):
     window, terminal = pty.openpty()

@@ -108,6 +108,7 @@ def test_what_is_not_modelled_has_a_line_of_its_own(tmp_path, name, events, chan
     assert json.loads(certificate.to_json())["not_modelled"] == [name]
 
 
+@pytest.mark.slow
 def test_the_closing_line_names_what_is_not_modelled(tmp_path):
     done = droopless("certify", scenario_file(tmp_path, network={"loss": 0.1, "burst_s": 0.1}))
     assert "Certified only in part (not modelled: bursts)" in " ".join(done.stdout.split())

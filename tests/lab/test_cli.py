@@ -79,6 +79,7 @@ def test_an_unreachable_broker_is_named_and_leaves_no_folder(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_an_earlier_run_is_replaced_only_when_asked(tmp_path):
     folder = tmp_path / "run"
     command = ["run", scenario_file(tmp_path, duration_s=0.1), "--mode=offline", "--out", folder]
@@ -114,6 +115,7 @@ def test_ctrl_c_ends_every_process_and_leaves_a_readable_folder(tmp_path):
     assert not (folder / "live.json").exists()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_table_that_fits_80_columns(tmp_path):
     path = scenario_file(tmp_path, [event(0.5, "unplug", bus=1)], duration_s=1.0)
     ours, theirs = pty.openpty()

@@ -64,6 +64,7 @@ def assert_equal_modes(tmp_path, events, broker="auto", **changes):
     return offline
 
 
+@pytest.mark.slow
 def test_agents_are_killed_and_restarted_by_events_that_overlap_and_repeat(tmp_path):
     events = [
         event(0.1, "load_step", bus=10, p_mw=15),
@@ -84,6 +85,7 @@ def test_a_mix_of_every_fault(tmp_path, seed, period_s):
     assert {each["type"] for each in read_events(offline.folder)} >= set(EVENT_TYPES) - {"link_up"}
 
 
+@pytest.mark.slow
 def test_faults_at_the_edges(tmp_path):
     """The first and last ticks, two events at one tick, total loss, and a time with no agent or inverter at all."""
     events = [

@@ -65,6 +65,7 @@ def test_the_published_gains_times_18_settle_as_documented(tmp_path, name):
     assert settling_s(tmp_path, path) == documented_s("Published gains times 18", name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_chosen_and_fast_gains_settle_as_documented(tmp_path, name):
     path = experiment(tmp_path, name, WITHOUT_GAINS, duration_s=6.0)
@@ -86,6 +87,7 @@ def test_gains_for_a_delay_settle_as_documented_with_that_delay_and_loss(tmp_pat
         assert 0 < settling_s(tmp_path, made.path, lossy | {"seed": seed}) <= 6
 
 
+@pytest.mark.slow
 def test_design_completes_a_scenario_and_keeps_its_comments(tmp_path):
     text = re.sub(r"gain = .*\n|\[network\]\nlinks.*\n", "", (BUILTIN / "paper-unplug.toml").read_text())
     (source := tmp_path / "mine.toml").write_text(text.replace("bus = 6", "bus = 6  # by the river"))
@@ -144,6 +146,7 @@ def test_the_delay_margin_holds_in_the_running_system(tmp_path, certificate):
     assert growth(tmp_path, inverter=scaled(3), network={"delay_s": 1.25 * margin_s}, duration_s=120.0)[0] > 2
 
 
+@pytest.mark.slow
 def test_a_reversed_gain_is_not_certified_and_run_warns_first(tmp_path):
     source = scenario_file(tmp_path, NUDGE, inverter=[*PUBLISHED[:4], scaled(-1)[4]], duration_s=0.1)
     done = droopless("certify", source, "--json")
@@ -165,6 +168,7 @@ def test_a_graph_in_parts_is_not_certified(tmp_path):
     assert not certify(scenario_file(tmp_path, network={"links": [[1, 2], [3, 8], [8, 6]]})).certified
 
 
+@pytest.mark.slow
 def test_the_published_gains_are_certified_and_every_line_has_its_basis():
     done = droopless("certify", "paper-load-step")
     assert done.returncode == 0, done.stderr

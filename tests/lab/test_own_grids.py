@@ -74,6 +74,7 @@ def test_one_part_of_a_network_can_be_islanded(tmp_path):
     assert check_ends_in_sharing(scenario, tmp_path).met
 
 
+@pytest.mark.slow
 def test_the_two_commands_work_from_any_folder_and_the_run_keeps_the_case(tmp_path):
     shutil.copy(CASES / "case33bw.m", tmp_path / "my feeder.m")
     done = droopless("init", "my feeder.m", "--inverters", "1,6,14", "--out", "study/feeder.toml", cwd=tmp_path)

@@ -70,6 +70,7 @@ def test_each_row_is_the_run_that_it_names_and_a_collapse_is_a_row(tmp_path):
         assert page.locator(".scatterlayer .point").count() > 8
 
 
+@pytest.mark.slow
 def test_every_single_and_double_failure_is_a_row(tmp_path):
     rows = sweep(quick(tmp_path, duration_s=0.4), tmp_path / "sweep", failures="double", fail_at_s=0.1).rows
     assert len({row["failure"] for row in rows}) == len(rows) == 1 + 10 + 45
@@ -97,6 +98,7 @@ def test_a_load_that_cannot_even_start_is_a_row_but_a_bad_key_stops_all(tmp_path
         sweep(source, tmp_path / "a", vary={"grid.load_scale": [1, 2]})
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path):
     name = "=<img src=x onerror=alert(1)>.py"
     (tmp_path / name).write_text(LAW)

@@ -58,6 +58,7 @@ def test_random_switching_ends_in_the_phasor_solution(monkeypatch, seed):
     assert ((dynamic.voltage == 0) == (phasor.voltage == 0)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("load_model", ["constant_power", "constant_impedance"])
 def test_a_profile_is_followed_with_the_lag_and_no_jolt(tmp_path, load_model):
     (tmp_path / "day.csv").write_text("t_s,p_mw_17,q_mvar_17,pv_mw_30\n0,0,0,0\n2,0.4,0.1,0.5\n")

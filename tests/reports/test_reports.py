@@ -36,6 +36,7 @@ def result(tmp_path_factory):
     return run(scenario_file(folder, EVENTS, base="demo", name=NAME, duration_s=60), mode="offline", out=folder / "a")
 
 
+@pytest.mark.slow
 def test_report_draws_zooms_together_and_keeps_names_as_text(result):
     with opened(result.folder / "report.html") as page:
         assert NAME in page.inner_text("h1") and headline(result.summary) in page.inner_text("section")
@@ -46,6 +47,7 @@ def test_report_draws_zooms_together_and_keeps_names_as_text(result):
         )
 
 
+@pytest.mark.slow
 def test_overlay_and_exports_keep_names_as_text(result, tmp_path):
     runs = [result.folder, shutil.copytree(result.folder, tmp_path / NAME)]
     with opened(writing.report(runs, tmp_path / "both.html")) as page:

@@ -213,6 +213,7 @@ async def test_tls_refuses_an_unknown_authority_and_another_host_name(tls_endpoi
         await idle(replace(tls_endpoint, tls=False)).probe()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["ws", "wss"])
 async def test_websockets_carry_bursts_and_large_messages_in_order(tmp_path, certificates, scheme):
     messages = [*(Tick(tick, 0) for tick in range(500)), Welcome("s", "x" * 200_000, {}), Tick(500, 0)]
