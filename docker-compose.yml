@@ -227,7 +227,7 @@ services:
     environment: {DROOPLESS_USERNAME: operator, DROOPLESS_PASSWORD_FILE: /run/login/password, DROOPLESS_BROKER: 'mqtt://mosquitto:1883',
       DROOPLESS_NAME: droopless}
     volumes: ['login-operator:/run/login:ro', 'results:/results:ro']
-    command: [console, /results, --in-stack, --host=0.0.0.0, '--port=${CONSOLE_PORT:-8642}']
+    command: [console, /results, --in-stack, '--port=${CONSOLE_PORT:-8642}']
     ports: ['127.0.0.1:${CONSOLE_PORT:-8642}:${CONSOLE_PORT:-8642}']
     restart: unless-stopped
     depends_on:

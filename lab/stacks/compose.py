@@ -85,7 +85,7 @@ def _console() -> Service:
     """Its port is the same inside as outside, so that the address in its log is the one to open."""
     port, login = f"${{CONSOLE_PORT:-{p.CONSOLE_PORT}}}", _login(OPERATOR)
     return login | {
-        "command": ["console", p.RESULTS_FOLDER, "--in-stack", "--host=0.0.0.0", f"--port={port}"],
+        "command": ["console", p.RESULTS_FOLDER, "--in-stack", f"--port={port}"],
         "ports": [f"127.0.0.1:{port}:{port}"],
         "restart": "unless-stopped",
         "volumes": [*login["volumes"], f"results:{p.RESULTS_FOLDER}:ro"],

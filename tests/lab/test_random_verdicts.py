@@ -10,7 +10,7 @@ from droopless.lab.gains.certifying import stability
 from droopless.lab.gains.inputs import design_inputs
 from support.random_scenarios import course, random_hardware_scenario, random_scenario
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("random-verdicts")]
 
 
 class Trial(NamedTuple):

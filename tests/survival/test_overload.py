@@ -54,7 +54,9 @@ async def test_short_step_is_reported_once_and_counted_and_queues_stay_short(tmp
         assert max(each.memory_info().rss - rss for each, rss in zip(processes, before, strict=True)) < 8 << 20
         launcher.terminate()
         output = await asyncio.to_thread(finish, launcher, 130)
-    assert " ".join(output.split()).count("lengthen the step") == Counter(kinds(out))["step_too_short"] == 1
+    during, _, verdict = " ".join(output.split()).partition("This result is not to be trusted")
+    assert during.count("do not keep up") == verdict.count("do not keep up") == 1
+    assert Counter(kinds(out))["step_too_short"] == 1
     flags = [line.endswith(",1") for line in (out / "timing.csv").read_text().splitlines()[1:]]
     assert read_summary(out)["timing"]["late_ticks"] == sum(flags) > 0.99 * len(whole_trace(out, step_s)["t_s"])
 
