@@ -137,7 +137,7 @@ class _Dumper(yaml.SafeDumper):
 
 # PyYAML quotes only the text that it would misread itself. Kubernetes also takes y for a boolean, and 1e3 for a number.
 _AMBIGUOUS = re.compile(r"([-+]?\.?[\d_][\da-fox_.+-]*|[-+]?\.(inf|nan)|y|n)$", re.IGNORECASE)
-_Dumper.add_implicit_resolver("!ambiguous", _AMBIGUOUS, None)  # type: ignore[no-untyped-call]
+_Dumper.add_implicit_resolver("!ambiguous", _AMBIGUOUS, None)
 
 
 def yaml_bytes(comment: str, *documents: Any) -> bytes:

@@ -65,7 +65,8 @@ def stepper(mass: Floats, dynamics: Sparse, by_ramped: Sparse, by_held: Sparse, 
             twice[:, held] += matrix[:, held]
             matrix = twice
     matrix[np.abs(matrix) < 1e-100] = 0  # what has died away would become subnormal, and slow
-    return matrix.dot
+    step: Step = matrix.dot
+    return step
 
 
 def _stages(masses: Any, dynamics: Any, by_ramped: Any, by_held: Any) -> list[tuple[Any, list[Any]]]:
