@@ -15,9 +15,17 @@ PEERS = Path(__file__).parent / "peers"
 RINGS = {5: (14, 1500), 20: (54, 500), 54: (118, 200)}  # agents: buses, ticks
 
 
+class PeerTooSlow(SystemExit):
+    pass
+
+
 def peer(script: str, agents: int, ticks: int, *options: str) -> float:
     command = [sys.executable, str(PEERS / f"{script}_ring.py"), str(agents), str(ticks), *options]
-    return float(subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout.split()[-1])
+    done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=300)
+    if done.returncode:
+        failure = PeerTooSlow if "did not finish" in done.stderr else SystemExit
+        raise failure(f"{' '.join(command[1:])} ended with status {done.returncode}: {done.stderr[-1000:]}")
+    return float(done.stdout.split()[-1])
 
 
 def ours(scenario: Path, client: str) -> float:
@@ -28,7 +36,15 @@ def best_helics(agents: int, ticks: int) -> tuple[str, ...]:
     settings = itertools.product(
         ("--exchange=values", "--exchange=messages"), ("--timing=global", "--timing=distributed")
     )
-    return max(settings, key=lambda options: peer("helics", agents, ticks // 4, *options))
+    rates = dict[tuple[str, ...], float]()
+    for options in settings:
+        try:
+            rates[options] = peer("helics", agents, ticks // 4, *options)
+        except PeerTooSlow as failure:  # as distributed timing can be with 54 agents on two cores
+            print(f"Left out of HELICS's trial: {str(failure).strip()}", file=sys.stderr)
+    if not rates:
+        raise SystemExit(f"HELICS finished with none of its settings at {agents} agents")
+    return max(rates, key=rates.__getitem__)
 
 
 def measure(repeats: int) -> Iterator[Line]:
