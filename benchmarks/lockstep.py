@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from .baseline import RELEASED, released_path
 from .feeders import feeder
 from .harness import Line, medians, reached, run_command
 
@@ -30,6 +31,10 @@ def peer(script: str, agents: int, ticks: int, *options: str) -> float:
 
 def ours(scenario: Path, client: str) -> float:
     return run_command(scenario, "lockstep", f"--client={client}").ticks_per_s
+
+
+def released(scenario: Path) -> float:
+    return run_command(scenario, "lockstep", environment={"PYTHONPATH": str(released_path())}).ticks_per_s
 
 
 def best_helics(agents: int, ticks: int) -> tuple[str, ...]:
@@ -55,6 +60,7 @@ def measure(repeats: int) -> Iterator[Line]:
             contenders = {
                 "ours": partial(ours, scenario, "lean"),
                 "aiomqtt": partial(ours, scenario, "aiomqtt"),
+                "released": partial(released, scenario),
                 "helics": partial(peer, "helics", agents, ticks, *options),
                 "mosaik": partial(peer, "mosaik", agents, ticks),
             }
@@ -72,6 +78,9 @@ def measure(repeats: int) -> Iterator[Line]:
         ratio = rate["aiomqtt"] / max(rate["helics"], rate["mosaik"])
         result = f"**{ratio:.1f} times**: {rate['aiomqtt']:.0f}"
         yield Line("The same through aiomqtt", result, "reported", "1 time", reached(must=True, aim=ratio >= 1))
+        ratio = rate["ours"] / rate["released"]
+        result = f"**{ratio:.1f} times**: then {rate['released']:.0f}"
+        yield Line(f"Our own client, over commit {RELEASED}", result, "1 time", "", reached(must=ratio >= 1, aim=False))
     rate = medians(
         {client: partial(peer, "mqtt", 20, 300, f"--client={client}") for client in ("bare", "paho")}, repeats
     )
