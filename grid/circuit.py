@@ -155,12 +155,15 @@ def _network_elements(
     lines = np.flatnonzero(network.closed & np.isin(case.from_nodes, nodes))
     line_impedance = np.array([case.branches[k].impedance_pu for k in lines], dtype=np.complex128)
     tap = np.array([case.branches[k].ratio for k in lines]) * np.exp(1j * case.shift_rad[lines])
-    ends = np.tile(np.arange(len(lines)), 2), np.concatenate([case.from_nodes[lines], case.to_nodes[lines]])
-    across = sparse.csr_array((np.concatenate([1 / tap, -np.ones(len(lines))]), ends), shape=(len(lines), case.size))
+    ends = np.concatenate([case.from_nodes[lines], case.to_nodes[lines]])
+    # Each end's part in the voltage across its line. Closed switches can make one node of both ends.
+    is_loop = case.from_nodes[lines] == case.to_nodes[lines]
+    across = np.concatenate([1 / tap - is_loop, is_loop - 1.0])
 
     # What the lines' series parts leave of Y's diagonal is charging, magnetising and shunts.
     own = network.admittance.diagonal()
-    shunt = own - (across.conj().T @ sparse.diags_array(1 / line_impedance) @ across).diagonal()
+    shunt = own.copy()
+    np.subtract.at(shunt, ends, np.abs(across) ** 2 / np.tile(line_impedance, 2))
     parts = shunt.view(float).reshape(-1, 2)
     parts[np.abs(parts) < _NEGLIGIBLE * np.abs(own)[:, None]] = 0.0
     reactor = 1j * np.minimum(shunt.imag, 0)
@@ -172,10 +175,12 @@ def _network_elements(
     to_ground = np.concatenate([in_series, reactor, fault])  # as admittances, in the order of _BRANCHES_AT_A_NODE
     used = np.flatnonzero(to_ground)
     used = used[np.isin(used % case.size, nodes)]
-    grounds = sparse.csr_array((np.ones(len(used)), (np.arange(len(used)), used % case.size)), (len(used), case.size))
+    rows = np.concatenate([np.arange(len(lines)), np.arange(len(lines) + len(used))])
+    columns = np.searchsorted(nodes, np.concatenate([ends, used % case.size]))
+    entries, shape = np.concatenate([across, np.ones(len(used))]), (len(lines) + len(used), len(nodes))
     return (
         np.concatenate([lines, len(case.branches) + used]),
-        sparse.vstack([across, grounds], format="csc")[:, nodes],
+        sparse.coo_array((entries, (rows, columns)), shape=shape),
         np.concatenate([line_impedance, 1 / to_ground[used]]),
         (shunt - reactor + load_pu.conj() - in_series)[nodes],
     )

@@ -6,14 +6,18 @@ All of it is linear, so a step is one small matrix for each inverter. The step i
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import IntEnum
+from operator import sub
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ...grid.arrays import Complexes, Floats
 from ...grid.hardware import Hardware
 from ..physics import Setpoints
+
+_ONE_MATRIX_UP_TO = 5  # inverters; for so few, one matrix with its zeros is quicker than a stack of small ones
 
 
 class _At(IntEnum):
@@ -30,9 +34,11 @@ class _At(IntEnum):
     P_BEFORE = 8  # the true output one step ago
     Q_BEFORE = 9
     MAGNITUDE = 10  # E
-    E_SET = 11
-    E_RISE = 12  # of E_set, in each step of this tick
-    FREE_SPEED = 13  # θ′ in this tick, but for the droop
+    MAGNITUDE_IMAG = 11  # zero: a product of two complex arrays is quicker than a mixed one
+    E_SET = 12
+    E_RISE = 13  # of E_set, over this tick
+    TURN = 14  # of the angle's setpoint, over this tick
+    ONE = 15
 
 
 class Primary:
@@ -54,14 +60,15 @@ class Primary:
         self._part_now = self._weights[:, 2].copy()
 
         self._state = state = np.zeros((len(hardware), len(_At)))
-        self._column, self._transition = state[:, :, None], self._transitions()
+        state[:, _At.ONE] = 1.0
+        self._all_states, self._next_states = state.reshape(-1), _side_by_side(self._transitions())
         pairs = state.view(np.complex128)
         self._j_angle, self.turning = pairs[:, _At.ZERO // 2], pairs[:, _At.BEND // 2]
         self.output_pu, self._held = pairs[:, _At.P // 2], pairs[:, _At.P_HELD // 2]
-        self._before = pairs[:, _At.P_BEFORE // 2]
+        self._before, self._magnitude = pairs[:, _At.P_BEFORE // 2], pairs[:, _At.MAGNITUDE // 2]
         self.angle_rad, self.speed_rad_per_s = state[:, _At.ANGLE], state[:, _At.SPEED]
         self.magnitude_pu, self._bend = state[:, _At.MAGNITUDE], state[:, _At.BEND]
-        self._e_set, self._e_rise, self._free_speed = (state[:, at] for at in (_At.E_SET, _At.E_RISE, _At.FREE_SPEED))
+        self._e_set, self._e_rise, self._turn = (state[:, at] for at in (_At.E_SET, _At.E_RISE, _At.TURN))
 
     def _transitions(self) -> Floats:
         """Each line below is a linear form in the old state, with one row for each inverter."""
@@ -77,9 +84,10 @@ class Primary:
 
         p_now, p_next = filter_step(_At.P, _At.P_HELD, _At.P_BEFORE)
         _, q_next = filter_step(_At.Q, _At.Q_HELD, _At.Q_BEFORE)
-        new[_At.SPEED] = old[_At.FREE_SPEED] - self._slowing[:, None] * (p_now + p_next) / 2
+        free_speed = self._speed_by_turn[:, None] * old[_At.TURN] + self._clock_speed[:, None] * old[_At.ONE]
+        new[_At.SPEED] = free_speed - self._slowing[:, None] * (p_now + p_next) / 2
         new[_At.ANGLE] = old[_At.ANGLE] + self._step_s * new[_At.SPEED]
-        new[_At.E_SET] = old[_At.E_SET] + old[_At.E_RISE]
+        new[_At.E_SET] = old[_At.E_SET] + old[_At.E_RISE] / self._steps
         new[_At.MAGNITUDE] = new[_At.E_SET] - self.sag[:, None] * q_next
         return np.ascontiguousarray(new.transpose(1, 0, 2))
 
@@ -108,22 +116,30 @@ class Primary:
 
     def begin_tick(self, old: Setpoints, new: Setpoints) -> None:
         """The setpoints move linearly across the tick."""
-        turn_rad, rise_pu = np.subtract(new, old)
-        self._free_speed[:] = turn_rad * self._speed_by_turn + self._clock_speed
-        self._e_set[:], self._e_rise[:] = old.voltage_pu, rise_pu / self._steps
+        self._turn[:] = [*map(sub, new.angle_rad, old.angle_rad)]
+        self._e_set[:], self._e_rise[:] = old.voltage_pu, [*map(sub, new.voltage_pu, old.voltage_pu)]
         self._bend[:] = (-self._step_s / 2) * self.speed_rad_per_s**2
 
     def step(self) -> None:
-        self._column[:] = self._transition @ self._column
+        self._all_states[:] = self._next_states(self._all_states)
 
     def reference(self, out: Complexes | None = None) -> Complexes:
         """E·exp(jθ), in the frame that turns at nominal frequency."""
         reference: Complexes = np.exp(self._j_angle, out)
-        reference *= self.magnitude_pu
+        reference *= self._magnitude
         return reference
 
     def filtered_pu(self) -> Complexes:
         return np.asarray(self._held + self._part_now * self.output_pu)
+
+
+def _side_by_side(transitions: Floats) -> Callable[[Floats], Floats]:
+    """One product that steps all inverters, each by its own matrix."""
+    count, size, _ = transitions.shape
+    if 0 < count <= _ONE_MATRIX_UP_TO:
+        product: Callable[[Floats], Floats] = block_diag(*transitions).dot
+        return product
+    return lambda states: (transitions @ states.reshape(count, size, 1)).reshape(-1)
 
 
 def _filter_weights(filter_s: float, step_s: float) -> tuple[float, float, float]:
