@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....grid.arrays import Floats
 from ....grid.errors import CaseError
@@ -124,9 +125,9 @@ class _Reader:
                             yield f"{self._source.place} {line}", split_unit(cell.strip(BLANKS))[0]
 
     def _read(self) -> tuple[Any, Times, dict[int, Floats]]:
-        lines = []
-        times: dict[str, list[Any]] = {role: [] for role in self._roles.values()}
-        columns: dict[int, list[Floats]] = {column: [] for column in self._selection.targets}
+        lines = _Growing()
+        times = {role: _Growing() for role in self._roles.values()}
+        columns = {column: _Growing() for column in self._selection.targets}
         for block in self._body.blocks():
             lines.append(block.lines)
             for column, role in self._roles.items():
@@ -134,10 +135,10 @@ class _Reader:
                     times[role].append(read_time_cells(role, block.column(column), self._mark))
                 except RowError as error:
                     raise self._time_error(block.lines[error.row], error) from None
-            for column, parts in columns.items():
-                parts.append(self._numbers(block, column))
-        whole = {role: _joined(times.pop(role)) for role in list(times)}
-        return np.concatenate(lines), whole, {column: np.concatenate(columns.pop(column)) for column in list(columns)}
+            for column, values in columns.items():
+                values.append(self._numbers(block, column))
+        whole_times = {role: each.whole() for role, each in times.items()}
+        return lines.whole(), whole_times, {column: values.whole() for column, values in columns.items()}
 
     def _numbers(self, block: Block, column: int) -> Floats:
         units = {target.unit or "%" for target in self._selection.targets[column]}
@@ -193,7 +194,18 @@ class _Reader:
         return " ".join(block.column(column)[0].strip(BLANKS) for column in columns)[:60]
 
 
-def _joined(parts: list[Any]) -> Stamps | Floats:
-    if isinstance(parts[0], Stamps):
-        return Stamps(*map(np.concatenate, zip(*parts, strict=True)))
-    return np.concatenate(parts, dtype=np.float64)
+class _Growing:
+    """An array, or the arrays of `Stamps`, that grows in place. Joining its blocks at the end would hold it twice."""
+
+    def __init__(self) -> None:
+        self._fields: list[tuple[np.dtype[Any], bytearray]] = []
+
+    def append(self, block: Stamps | NDArray[Any]) -> None:
+        arrays: Sequence[Any] = block if isinstance(block, Stamps) else (block,)
+        self._fields = self._fields or [(array.dtype, bytearray()) for array in arrays]
+        for (dtype, data), array in zip(self._fields, arrays, strict=True):
+            data.extend(array.astype(dtype, casting="safe").tobytes())
+
+    def whole(self) -> Any:
+        arrays = [np.frombuffer(data, dtype) for dtype, data in self._fields]
+        return Stamps(*arrays) if len(arrays) > 1 else arrays[0]
